@@ -16,17 +16,17 @@
 #
 # $$u_t = u_{xx}, \qquad u(0, x) = \sin x,$$
 #
-# with $u = 0$ at both ends. The solution is $e^{-t} \sin x$. By the paper's
-# captions, FGFD finds it with preconditioning and diverges without. We build
-# Figure 1 from nothing but NumPy, and then repeat it with the library. We
-# work from the text and the captions, and have seen neither the paper's
-# figures nor its authors' code.
+# with $u = 0$ at both ends. The solution is $e^{-t} \sin x$. According to the
+# paper, FGFD finds it with preconditioning and diverges without. We build
+# Figure 1 from nothing but NumPy, and then repeat it with the library. We work
+# from the text and the captions, and have seen neither the paper's figures nor
+# its authors' code.
 #
 # :::{important}
-# **The paper's heat run never draws more than 128 dimensions, and a fixed
-# $K = 128$ does as well.** The run reproduces, but it is in effect a descent
-# in 128 dimensions, and shows no gain from the random dimension. We
-# [measure this below](heat-fixed).
+# **In practice the paper's heat run never draws more than 128 dimensions, and
+# a fixed $K = 128$ does as well.** The preconditioned run reproduces, but it
+# is in effect a descent in 128 dimensions, and shows no gain from the random
+# dimension. We [measure this below](heat-fixed).
 # :::
 
 # %% tags=["parameters"]
@@ -45,8 +45,8 @@ size = 128  # kernels; a larger K would be cut back to this
 # ### Nodes
 #
 # We estimate an integral over a set by its measure times the mean over some
-# points in it. The paper takes these *nodes* from the Roberts sequence, whose $n$-th
-# point in the unit cube is the fractional part of
+# points in it. The paper takes these *nodes* from the Roberts sequence, whose
+# $n$-th point in the unit cube is the fractional part of
 #
 # $$\tfrac12 + n\,(\phi^{-1}, \dots, \phi^{-d}), \quad \phi^{d+1} = \phi + 1 .$$
 #
@@ -75,17 +75,16 @@ ends = np.vstack([one_end, one_end + [0, X]])
 # ### Kernels
 #
 # The pre-basis is made of [Matérn kernels](matern.ipynb) of bandwidth
-# $\eta = 10$. Their centres $p_i$ follow the Roberts sequence through
-# $2 \cdot \Omega$, which we read as the domain doubled about its middle. Up to
-# a constant factor, which the QR will remove,
+# $\eta = 10$. Their centres $p_i$ follow the Roberts sequence through the set
+# that the paper calls $2 \cdot \Omega$, which we read as the domain doubled
+# about its middle. Up to a constant factor, which the QR will remove,
 #
 # $$b_i(p) = f_\nu(|y|), \quad y = a\,(p - p_i),$$
 #
-# with $a = \sqrt{2\nu} / \eta$. That is the usual Matérn kernel. The paper
-# prints $\sqrt2\,\nu$ for $\sqrt{2\nu}$, and we try that too at the end.
-# For $\nu = \pm\frac12$ the profile is
-# $f_\nu(r) = r^{\nu - 1/2} e^{-r}$. Two identities of Bessel functions give
-# the smoother ones, and all their derivatives:
+# with $a = \sqrt{2\nu} / \eta$. The *profile* $f_\nu(r)$ is $r^\nu K_\nu(r)$,
+# divided by $\sqrt{\pi / 2}$. For $\nu = \pm\frac12$ it is
+# $r^{\nu - 1/2} e^{-r}$. Two identities of Bessel functions give the smoother
+# ones, and all their derivatives:
 #
 # $$\begin{aligned}f_\nu &= (2\nu - 2) f_{\nu-1} + r^2 f_{\nu-2}, \\
 # f_\nu' &= -r f_{\nu-1} .\end{aligned}$$
@@ -346,14 +345,13 @@ plots.show(
 # `fgfd.SobolevSpace` holds the nodes, the kernels and the QR. Its
 # `table(points, 1, 1)` is the table of the $e_i$, differentiated twice along
 # axis 1. A set's `nodes` are its points `p`, their weights `dp`, and normals
-# that we don't need. We write the risk for any space, because we vary it later.
-# `fgfd.minimize` then runs Algorithm 1, and on the *literal* route it
-# takes the $M$ slopes by automatic differentiation, as the paper does. Our
+# that we don't need. We write the risk as a function of the space, which we
+# vary later. `fgfd.minimize` then runs Algorithm 1, and on the *literal* route
+# it takes the $M$ slopes by automatic differentiation, as the paper does. Our
 # `descend` calls it, and keeps the iterates at the same steps as before.
 #
-# By default the library adds a tiny [ridge](matern.ipynb), a multiple of the
-# kernels' squared coefficients, to the squared norm. It keeps the QR sound
-# when kernels are nearly dependent. These 128 need none, so we set `ridge=0`.
+# These 128 kernels don't need the library's default
+# [ridge](matern.ipynb#what-float64-does-to-it), so we set `ridge=0`.
 
 # %%
 from dataclasses import replace
@@ -422,11 +420,11 @@ def distances(space, iterates, order):
 
 
 # %% [markdown]
-# The two programs share no code, so their agreement is a check on both. We
-# compare a third as well: `fgfd.companion.experiments.heat` holds this
-# experiment ready to run, and other chapters use it. We test its measure of
-# error on a known answer. Against $u + e^{-t} \sin 2x$, the relative error of
-# $u$ is $\sqrt{1/2}$ in $L^2$ and $\sqrt{31/38}$ in $H^2$.
+# The NumPy loop and the library share no code, so their agreement is a check
+# on both. We compare a third as well: `fgfd.companion.experiments.heat` holds
+# this experiment ready to run, and other chapters use it. We test its measure
+# of error on a known answer. Against $u + e^{-t} \sin 2x$, the relative error
+# of $u$ is $\sqrt{1/2}$ in $L^2$ and $\sqrt{31/38}$ in $H^2$.
 
 # %% tags=["hide-input"]
 import jax.numpy as jnp
@@ -633,8 +631,8 @@ checks.claim(
 #
 # Rounding up to a power of two leaves the paper's law very few likely values.
 # We compare it with a method that has no random dimension at all: $K$ is
-# always 128, so every tail and every $\lambda_k$ is 1. Its steps take more
-# slopes, so we shorten it to the same total.
+# always 128, so $t_i = 1$ up to there, and $\lambda_K = 1$. Its steps take
+# more slopes on average, so we give it fewer steps, for the same total.
 
 # %%
 chance = lambda k: -np.diff(fgfd.PoissonP2(mu).tail([k, k + 1]))[0]
@@ -698,10 +696,11 @@ checks.claim(
 #
 # ## Where it does diverge
 #
-# **From here on we depart from the paper's parameters**, and use the fast
-# route. First we keep the step, and take two laws of about the same size whose
-# tails are visited. They need 512 kernels, and so the default ridge, which here
-# enters the norm but not the risk. Then we keep the law, and lengthen the step.
+# **In this section we depart from the paper's parameters.** First we keep the
+# step, and take two other laws, under which a run does meet dimensions with a
+# small tail. We give them 512 kernels, and so the default ridge, which here
+# enters the norm but not the risk. Then we keep the paper's law, and lengthen
+# the step. All runs from here on take the fast route.
 
 # %%
 ridged = fgfd.Matern.around(bar, scale=2, nu=nu, bandwidth=10)
@@ -833,7 +832,9 @@ checks.claim(
 # ## How much do our choices matter?
 #
 # The paper doesn't state $\nu$, the number of steps or the number of nodes.
-# Here is one fast run for each change, with the default ridge in the norm.
+# Here is one run for each change, with the default ridge in the norm. The
+# kernel as printed has [$\sqrt2\,\nu$ in place of
+# $\sqrt{2\nu}$](matern.ipynb).
 
 # %% tags=["hide-input"]
 brief = fgfd.Box([0, 0], [1, X])
@@ -901,8 +902,8 @@ table(["Change", "L² error"], list(map(list, found.items())), digits=1)
 # a curvature $a$ by $1 - \alpha a$, and curvatures here reach about 1. So such
 # a draw can multiply the error by about ten. The steps in between stop at
 # coordinate 64, and can't repair it. A run of 30,000 steps meets hundreds of
-# such draws, so expect it to diverge. Try it in the loop above, or with
-# `make run NB=heat ARGS="-p mu 48"`.
+# such draws, so expect it to diverge. Try it in the loop above with
+# `lambdas = np.ones(size)`, or with `make run NB=heat ARGS="-p mu 48"`.
 
 # %%
 say(f"Once in {number(1 / fgfd.PoissonP2(48).tail(65))} steps.")
@@ -921,11 +922,11 @@ say(f"Once in {number(1 / fgfd.PoissonP2(48).tail(65))} steps.")
 # :class: dropdown
 # With a constant step the average weighs all iterates alike, the poor early
 # ones included. The run starts at zero, so those all fall short, and their
-# errors don't cancel. If the first 30 of 30,000 have errors near 1, they alone
-# leave an error near $10^{-3}$. Averaging pays when noise keeps the iterates
-# from settling. Here the noise vanishes with the gradient, by
-# {prf:ref}`corollary-2`, and our {prf:ref}`theorem-i` bounds the risk of the
-# last iterate itself.
+# errors don't cancel. The first 30 of the 30,000 have errors of about one
+# half, so they alone leave an error of about $5 \cdot 10^{-4}$. Averaging pays
+# when noise keeps the iterates from settling. Here the noise vanishes with the
+# gradient, by {prf:ref}`corollary-2`, and our {prf:ref}`theorem-i` bounds the
+# risk of the last iterate itself.
 # :::
 #
 # Next, [a domain with a corner](poisson.ipynb).

@@ -13,8 +13,8 @@
 # # Figure 4: optimal control in six dimensions
 #
 # A particle in $\mathbb R^d$ drifts away from the origin, and we may push it
-# back with a control $c$. (The method's own $c$, in $M_k = \lceil k / c \rceil$,
-# is unrelated.) With $w$ a Brownian motion,
+# back with a control $c$. (The method's own $c$, in
+# $M_k = \lceil k / c \rceil$, is unrelated.) With $w$ a Brownian motion,
 #
 # $$\begin{gathered}
 # dx = (x + c)\, dt + dw, \\
@@ -31,8 +31,9 @@
 # &+ x \cdot \nabla u - \frac d4\, |\nabla u|^2 .
 # \end{aligned}$$ (hjb-residual)
 #
-# The paper solves this for $d = 5$. The last term makes the risk non-convex,
-# so no theorem applies. Does the method work anyway?
+# The paper solves this for $d = 5$, which with time makes six dimensions. The
+# last term makes the risk non-convex, so its convergence theorems don't apply.
+# Does the method work anyway?
 
 # %% tags=["parameters"]
 seed = 0
@@ -170,9 +171,9 @@ checks.claim(
 # answer on the inner box $|x_i| < 3$. Its [Matérn kernels](matern.ipynb) have
 # the bandwidth 10, and their centres are spread over twenty times the outer
 # box. Its law draws $K = 1024$ or $K = 2048$, about equally often, so we make
-# 2,048 kernels orthonormal in $H^2$. The integrals use Roberts nodes, as in the
-# paper. Our [ridge](matern.ipynb) enters the norm, but not this page's risk.
-# The QR takes half a minute.
+# 2,048 kernels orthonormal in $H^2$. The integrals use Roberts nodes, as in
+# the paper. Our [ridge](matern.ipynb) enters the norm, but not this page's
+# risk. The QR takes half a minute.
 
 # %% tags=["benchmarked"]
 outer = fgfd.Box([0] + [-5] * d, [1] + [5] * d)
@@ -189,7 +190,7 @@ space = fgfd.SobolevSpace(outer, basis, order=2, size=size, nodes=nodes)
 # $$u = (1 - t)\, h + \frac{|x|^2}{d} .$$
 #
 # The paper calls this map EnforceBC. We measure the relative $L^2$ error of
-# $u$ on points that the run never sees.
+# $u$ in the inner box, on points that the run never sees.
 
 
 # %% tags=["benchmarked"]
@@ -311,8 +312,8 @@ checks.claim(
 # The law, the step size, the start $h = 0$ and $M_k = \lceil k / 2 \rceil$ are
 # the paper's. A literal step would take up to 1,024 directional derivatives.
 # We use the [fast route](tour.ipynb), which draws an estimate with the same
-# law from one gradient. The risk is all that `minimize` needs, and here are
-# its first three steps.
+# law from one gradient. The risk is all that `minimize` needs. We let it take
+# three steps, against which we will check a loop of our own.
 
 # %% tags=["benchmarked"]
 method = fgfd.FGFD(law, step_size, c=2, route="fast")
@@ -376,11 +377,11 @@ errors = {n: error(iterates[n]) for n in marks if n < len(iterates)}
 
 # %% [markdown]
 # The paper gives neither its number of steps nor its number of nodes, and ours
-# are set by how long a reader will wait. So `make bench ARGS="--only
-# figure_4"` runs this page's problem for 24,000 steps, once on 4,096 nodes and
-# once on 16,384, and stores the kernel coefficients of the last iterates.
-# Multiplying by the R factor gives their coordinates in our space, where we
-# can judge them like any other.
+# are set by how long a reader will wait. To show what a longer wait would
+# give, `make bench ARGS="--only figure_4"` runs this page's problem for 24,000
+# steps, once on 4,096 nodes and once on 16,384, and stores the kernel
+# coefficients of the last iterates. Multiplying by the QR's matrix $R$ gives
+# their coordinates in our space, where we can judge them like any other.
 #
 # The stored runs take one shortcut. They compute the gradient exactly at least
 # every 16 steps, and in between they update it to first order, with the
@@ -523,10 +524,13 @@ checks.claim(
 )
 
 # %% [markdown]
-# The control becomes good long before the value function does
+# At 300 steps the iterate has overshot the solution, and it comes back only
+# slowly. Even so, the control becomes good long before the value function does
 # ({ref}`exercise-flat-cost`).
 #
 # ## What holds the error up
+#
+# The two stored runs tell us whether the limit is the steps or the nodes.
 
 # %% tags=["remove-input"]
 fig, (left, right) = plots.figure(1, 2, height=3, sharex=True)
@@ -593,19 +597,22 @@ if checks.strict and seed == 0:
     )
 
 # %% [markdown]
-# The two runs have the same kernels, steps and random numbers, so the nodes
-# make the difference. With only two nodes for each coordinate, the method fits
-# the nodes and not the equation. With eight, the error falls below 2% by step
-# 12,000, and then levels off too. The residual is then about the same on fresh
-# points as on the nodes, so the nodes are no longer the main limit. We haven't
-# measured how the remaining error divides between the finite span, the slowest
-# modes and the box's open sides, to which we come below.
+# The two stored runs have nearly the same error for 6,000 steps, so this
+# page's run is limited by its steps. They share their kernels and random
+# numbers, so after that the nodes make the difference. With only two nodes for
+# each of the 2,048 kernels, the method fits the nodes and not the equation.
+# With eight, the error falls below 2% by step 12,000, and then levels off too.
+# The residual is then about the same on fresh points as on the nodes, so the
+# nodes are no longer the main limit. We haven't measured how much of the
+# remaining error comes from the finite span, from directions in which the
+# descent is slow, or from the lack of a condition on the box's sides, to which
+# we come below.
 #
 # It also matters *where* the residual is left. Subtract the equations of $u$
 # and $u^\star$, and write $e = u - u^\star$:
 #
 # $$\begin{aligned}
-# &e_t + \tfrac12 \Delta e + \bigl(x - \tfrac d2 \nabla u^\star\bigr) \cdot \nabla e \\
+# &\partial_t e + \tfrac12 \Delta e + \bigl(x - \tfrac d2 \nabla u^\star\bigr) \cdot \nabla e \\
 # &\qquad = r(u) + \tfrac d4 |\nabla e|^2 .
 # \end{aligned}$$
 #
@@ -686,7 +693,7 @@ checks.claim(
 )
 
 # %% [markdown]
-# Our other choices matter less.
+# Three more of our choices matter less. We haven't varied $\nu$.
 
 # %% tags=["hide-input"]
 independence = np.diag(space.r_factor) / np.linalg.norm(space.r_factor, axis=0)
@@ -721,11 +728,12 @@ table(
 # changes inside it, though it still meets the equation and the end condition
 # there.
 #
-# Here is one. The substitution $\phi = e^{-d u / 2}$ makes the equation linear.
-# So we may add to $\phi$ any positive multiple of the fundamental solution with a
-# pole at $t = 1$ and $x = y$, for a point $y$ outside the box. That is
-# Mehler's kernel, and it vanishes in the box at $t = 1$. We put $y$ at 6 on the
-# first axis, and multiply the kernel by $e^{30}$, so that its effect is large.
+# Here is one. The substitution $\phi = \exp(-\frac d2 u)$ makes the equation
+# linear. So we may add to $\phi$ any positive multiple of the fundamental
+# solution with a pole at $t = 1$ and $x = y$, for a point $y$ outside the box.
+# That is Mehler's kernel, and it vanishes in the box at $t = 1$. We put $y$ at
+# 6 on the first axis, and multiply the kernel by $e^{30}$, so that its effect
+# is large.
 
 
 # %%
@@ -853,8 +861,8 @@ say(
 # This is the linear-quadratic regulator with noise, whose solution by a
 # Riccati equation is classical. The substitution that makes the equation
 # linear is the Cole-Hopf transformation, and {eq}`error-along-paths` is the
-# Feynman-Kac formula for the error. A [better-placed basis with a Gauss-Newton
-# solver](race.ipynb) is more accurate here than any of these runs.
+# Feynman-Kac formula for the error. With [momentum](momentum.ipynb), a variant
+# of ours, this page's run needs far fewer steps.
 #
 # ## Exercises
 #

@@ -82,14 +82,10 @@ usual = by_scipy(np.sqrt(2 * 2.5) * r)
 printed = by_scipy(np.sqrt(2) * 2.5 * r)
 
 # %% [markdown]
-# That is the usual formula {cite:p}`sklearn_matern`. The paper prints
+# The formula above is the usual one {cite:p}`sklearn_matern`. The paper prints
 # $\sqrt2\,\nu$ in place of $\sqrt{2\nu}$, which is the same kernel with $\eta$
 # divided by $\sqrt\nu$. No theorem is affected. We use the usual one
 # throughout.
-#
-# In the check, a row marked *As stated* tests the paper's claim just as it is
-# printed. If that is *contradicted*, the verdict says what we found in its
-# place.
 
 # %% tags=["hide-input"]
 checks.claim(
@@ -122,28 +118,30 @@ checks.claim(
 # $H^\ell(\Omega)$.
 # :::
 #
-# **A sketch, not a full proof.** A kernel $\kappa(x, y)$ has a Hilbert space of its own, its
-# *reproducing kernel Hilbert space*, in which the inner product with the kernel
-# centred at $x$ reads off a value: $\langle f, \kappa(x, \cdot)\rangle = f(x)$.
-# Density then follows in three steps.
+# **A sketch, not a full proof.** A kernel $\kappa(x, y)$ has a Hilbert space
+# of its own, its *reproducing kernel Hilbert space*, in which the inner
+# product with the kernel centred at $x$ reads off a value:
+# $\langle f, \kappa(x, \cdot)\rangle = f(x)$. Density then follows in three
+# steps.
 #
 # 1. The kernels are dense in that space. A function orthogonal to them all is
 #    zero at every centre. It is continuous and the centres are dense, so it is
 #    zero on $\Omega$.
 # 2. That space is the Sobolev space of order $s = \nu + d/2$, with an
 #    equivalent norm. This is {prf:ref}`theorem-5`, below. The order need not
-#    be whole, as Fourier transforms define it.
+#    be an integer, since Fourier transforms define $H^s$ for any $s$.
 # 3. Since $s \ge \ell$, what is close in $H^s$ is close in $H^\ell$. And $H^s$
 #    is dense in $H^\ell$, because it holds the functions that are smooth up to
 #    the boundary.
 #
-# It remains to see that the kernels are independent. Let a combination vanish on
-# $\Omega$. Away from the centres it is *analytic*: it equals its Taylor series
-# near each point. So it vanishes on every connected open set that meets
+# It remains to see that the kernels are independent. Let a combination vanish
+# on $\Omega$. Away from the centres it is *analytic*: it equals its Taylor
+# series near each point. So it vanishes on every connected open set that meets
 # $\Omega$ and avoids the centres. For $d \ge 2$ that is all other points, and
-# continuity gives the centres too. But the kernel is *positive definite*: so
-# is the matrix $\kappa(x_i, x_j)$, for distinct centres. A combination that
-# vanishes at all its centres therefore has zero coefficients.
+# continuity gives the centres too. But the kernel is *positive definite*,
+# which means that the matrix $\kappa(x_i, x_j)$ is positive definite for any
+# distinct centres. A combination that vanishes at all its centres therefore
+# has zero coefficients.
 #
 # **What is quoted.** Neither we nor the paper prove step 2, the two facts of
 # step 3, or the kernel's positive definiteness and analyticity. For the first
@@ -153,8 +151,11 @@ checks.claim(
 # If the span is dense, the squared coordinates of any function add up to its
 # squared norm. For $f = e^{x + 2y}$ on the unit square, each order of
 # derivative multiplies the squared norm by $1^2 + 2^2$, so the total in $H^2$
-# is $1 + 5 + 25$ times that in $L^2$. `fgfd.SobolevSpace` makes the
-# kernels orthonormal, and its `project` returns a function's coordinates.
+# is $1 + 5 + 25$ times that in $L^2$. (Our norm counts both $f_{xy}$ and
+# $f_{yx}$.) `Matern.around` spreads the centres over the square enlarged
+# `scale` times, and `ridge=0` turns off a safeguard that we explain at the
+# end. `SobolevSpace` makes the kernels orthonormal, and its `project` returns
+# a function's coordinates.
 
 # %%
 square = fgfd.Box([0, 0], [1, 1])
@@ -239,9 +240,9 @@ checks.claim(
 # :::{prf:theorem} The kernel's own space
 # :label: theorem-5
 #
-# The reproducing kernel Hilbert space of the Matérn kernel is
-# $H^{\nu + d/2}(\Omega)$, and the two norms are equivalent: each is at most a
-# constant times the other.
+# On such a domain, the reproducing kernel Hilbert space of the Matérn kernel
+# is $H^{\nu + d/2}(\Omega)$, and the two norms are equivalent: each is at most
+# a constant times the other.
 # :::
 #
 # **A sketch, not a proof.** On $\mathbb R^d$, a kernel's own squared norm is
@@ -326,7 +327,7 @@ checks.claim(
     "Theorem 5",
     "The kernel's norm is equivalent to the Sobolev norm of order ν + d/2.",
     at_most(
-        "largest over smallest ratio of that norm to H², on a line",
+        "largest over smallest ratio of the two norms, for H² on a line",
         bound,
         spreads[2],
         digits=2,
@@ -340,13 +341,14 @@ checks.claim(
 # %% [markdown]
 # ## What float64 does to it
 #
-# Independent in theory can be very nearly dependent in practice. The paper's
-# kernels are wider than its domains, so they look much alike. The *condition
-# number* of $R_k$, its largest singular value over its smallest, measures
-# that. At $10^m$, a solve can lose $m$ of float64's 16 digits. The *Gram
-# matrix* of the inner products $\langle b_i, b_j\rangle$ is $R_k^\top R_k$,
-# and can lose twice as many. Here are the paper's two linear problems.
-# Integrals are weighted sums over points, the *quadrature nodes*.
+# Independent kernels can be very nearly dependent. The paper's bandwidth, 10,
+# is at least as long as any side of its domains, so its kernels look much
+# alike. The *condition number* of $R_k$, its largest singular value over its
+# smallest, measures that. At $10^m$, a solve can lose $m$ of float64's 16
+# digits. The *Gram matrix* of the inner products $\langle b_i, b_j\rangle$ is
+# $R_k^\top R_k$, and can lose twice as many. We measure the condition number
+# of $R_k$ for the paper's [heat](heat.ipynb) and [Poisson](poisson.ipynb)
+# problems. Integrals are weighted sums over points, the *quadrature nodes*.
 
 # %%
 ks = [8, 16, 32, 64, 128, 256]
@@ -380,9 +382,9 @@ ax.xaxis.minorticks_off()
 ax.legend(loc="lower right")
 plots.show(
     fig,
-    "Both problems pass $10^8$, beyond which a Gram matrix has no correct"
-    " digits. At the 256 kernels that its run uses, Poisson's is near"
-    " $10^{16}$, where a QR has none either.",
+    "Both problems pass $10^8$, beyond which a solve with the Gram matrix may"
+    " have no correct digits. By the 256 kernels that its run uses, Poisson's"
+    " has reached $10^{16}$, where the same is true of a QR.",
     "Two rising curves of condition numbers, which cross a line at ten to the"
     " eighth.",
 )
@@ -399,17 +401,18 @@ table(
 # forms the kernels' Gram matrix. It runs Householder QR on the tables of
 # derivatives at the quadrature nodes, in float64.
 #
-# Where even that isn't enough, it adds a **ridge**. With $h = \sum_i w_i b_i$,
-# the quantity $\varepsilon^2 \sum_i \|b_i\|^2 w_i^2$ joins the squared Sobolev
-# norm. Some combinations have huge $w_i$ and nearly cancel. The ridge now
-# makes up most of their norm, so a unit step along one hardly changes the
-# function. Half the same quantity, `space.penalty(h)`, joins the risk.
-# Otherwise the noise of the random steps would pile up along those directions,
-# and its huge coefficients would cost every evaluation some digits. (`solve`
-# and the ready-made experiments multiply this penalty by the largest Lipschitz
-# constant among the risk's terms.) The ridge is our addition and changes the
-# problem slightly. It is $\varepsilon = 10^{-13}$ for Poisson and HJB, and
-# zero for heat's main runs and in this chapter's checks.
+# Even that isn't always enough, so by default it adds a **ridge**. With
+# $h = \sum_i w_i b_i$, the quantity $\varepsilon^2 \sum_i \|b_i\|^2 w_i^2$
+# joins the squared Sobolev norm. Some combinations have huge $w_i$ and nearly
+# cancel. The ridge now makes up most of their norm, so a unit step along one
+# hardly changes the function. The noise of the random steps can pile up along
+# those directions, and its huge coefficients then cost every evaluation some
+# digits. To prevent that, add half the same quantity, `space.penalty(h)`, to
+# the risk. (Our [PDE solver](tutorial.ipynb) and the ready-made experiments do
+# so, times the largest Lipschitz constant among the risk's terms.) The ridge
+# is our addition and changes the problem slightly. It is
+# $\varepsilon = 10^{-13}$ for Poisson and HJB, and zero for heat's main runs
+# and in this chapter's checks.
 #
 # ## Notes
 #

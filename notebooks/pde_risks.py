@@ -17,9 +17,10 @@
 #
 # $$\mathcal R(h) = \tfrac12 \int_\Omega \mathcal L[h]^2 + \tfrac12 \int_\Lambda (h - f)^2$$
 #
-# over $H^2(\Omega)$, where $\Lambda$ is that part. The risk is zero just when
-# $h$ solves the problem. The convergence theorems ask for a convex risk with a
-# Lipschitz gradient. Is this one?
+# over $H^\ell(\Omega)$, where $\Lambda$ is that part and $\ell$ is the order
+# of $\mathcal L$. In all three experiments, $\ell = 2$. The risk is zero just
+# when $h$ solves the problem. The convergence theorems ask for a convex risk,
+# and Theorem 4 also for a Lipschitz gradient. Does this risk qualify?
 
 # %% tags=["parameters"]
 seed = 0
@@ -81,11 +82,13 @@ rng = np.random.default_rng(seed)
 # Lipschitz constant is $L = \|A\|^2$.
 # :::
 #
-# We take the heat equation, whose $A$ and $b$ the [next chapter](heat.ipynb)
-# builds by hand. Here they come from the ready-made experiment: `form.risk` is
-# its risk on the first 256 orthonormal coordinates, and `form.function(h)` is
-# the function with the coordinates `h`. For an independent view we integrate
-# the same risk ourselves, with a Gauss rule, from that function's values.
+# We take the heat equation $u_t = u_{xx}$ on $(0, 5) \times (0, 2\pi)$, with
+# $u = \sin x$ at $t = 0$, and $u = 0$ at both ends in $x$. The [next
+# chapter](heat.ipynb) builds its $A$ and $b$ by hand. Here they come from the
+# library's ready-made experiment: `form.risk` is its risk on the first 256
+# orthonormal coordinates, and `form.function(h)` is the function with the
+# coordinates `h`. For an independent view we integrate the same risk
+# ourselves, with a Gauss rule, from that function's values.
 
 # %%
 heat = experiments.heat()
@@ -112,9 +115,9 @@ def by_gauss(h, boundary_weight=1):
 
 h = np.pad(rng.standard_normal(16), (0, 240))
 gradient = jax.grad(form.risk)(h)
-downhill = np.asarray(gradient / np.linalg.norm(gradient))
+uphill = np.asarray(gradient / np.linalg.norm(gradient))
 # A central difference is exact for a quadratic.
-slope = (by_gauss(h + downhill) - by_gauss(h - downhill)) / 2
+slope = (by_gauss(h + uphill) - by_gauss(h - uphill)) / 2
 
 # %% [markdown]
 # The Lipschitz constant on $k$ coordinates can only grow with $k$, and the
@@ -173,7 +176,10 @@ checks.claim(
     ),
     control(
         at_most(
-            "the same in L², k = 32", 2 + 1 / np.tanh(5), in_l2[3], digits=1
+            "the constant in L², k = 32",
+            2 + 1 / np.tanh(5),
+            in_l2[3],
+            digits=1,
         )
     ),
     control(
@@ -190,8 +196,9 @@ checks.claim(
 # ## Does Theorem 4 cover the experiments?
 #
 # The paper says that its preconditioned heat run falls under Theorems 3 and 4.
-# With the measured $L$, which is a lower bound on the true one, we can compare the steps that it uses with the limit of
-# {prf:ref}`theorem-4`, $1 / ((1 + 2c) L)$.
+# We compare its step, and that of the [Poisson run](poisson.ipynb), with the
+# limit of {prf:ref}`theorem-4`, $1 / ((1 + 2c) L)$. We measure $L$ on 256
+# coordinates, so the true one may be larger.
 
 # %%
 poisson = experiments.poisson()
@@ -240,7 +247,7 @@ checks.claim(
     "Heat's step size",
     "The heat experiment's step is short enough for Theorem 4.",
     at_most(
-        "the same step, against the limit with the least κ",
+        "heat's step, against the limit with the least κ",
         heat_exact,
         heat.method.step_size,
         digits=2,
@@ -283,14 +290,17 @@ checks.claim(
 
 # %% [markdown]
 # So both steps exceed the limit only because Corollary 2's $\kappa$ is more
-# than three times the least one. (The paper claims Theorem 4 for heat alone.)
+# than three times the least one. {prf:ref}`proposition-a` confirms that the
+# least $\kappa$ allows both steps, with a proved upper bound on $L$. (The
+# paper claims Theorem 4 for heat alone.)
+#
 # Theorem 4's other hypothesis is more doubtful. `PoissonP2` has tails that
 # fall faster than any exponential, so $\|h^\star\|_C < \infty$ would need
 # coordinates that fall as fast. Theorem 3's inequality holds with a projection
 # of the solution in place of $h^\star$. But its right side contains the run's
 # own gradients, and at these steps it guarantees nothing. So no theorem of the
 # paper shows that these two runs converge. Our {prf:ref}`corollary-a` does,
-# for exact integrals.
+# with exact integrals and no cap on $K$.
 #
 # ## A nonlinear equation
 #
@@ -300,11 +310,13 @@ checks.claim(
 # $$\begin{aligned}u_t &+ \frac{|x|^2}{d} + x \cdot \nabla u \\
 # &- \frac d4\, \psi(\nabla u) + \frac12 \Delta u = 0,\end{aligned}$$
 #
-# with the end condition $u(1, x) = |x|^2 / d$.
+# for $0 < t < 1$ and $x$ in a cube in $\mathbb R^d$, with the end condition
+# $u(1, x) = |x|^2 / d$. The paper takes $d = 5$.
 #
 # Here $\psi(p)$ is $|p|^2$ up to $|p| = B$ and $2B|p| - B^2$ beyond, which
 # keeps the risk finite on all of $H^2$. The end condition is built in, by
-# writing $u = (1 - t) h + |x|^2 / d$. The paper calls this map EnforceBC.
+# writing $u = (1 - t) h + |x|^2 / d$. The paper calls this map from $h$ to $u$
+# EnforceBC. The risk is half the integral of the squared left side.
 #
 # :::{prf:proposition} The HJB risk
 # :label: proposition-5
@@ -313,19 +325,20 @@ checks.claim(
 # not convex.
 # :::
 #
-# **A sketch, not a full proof.** Since $\psi$ grows only linearly, the residual is at most a
-# constant times one plus the derivatives of $u$ up to order two. Those are
-# square-integrable, so the risk is finite. The gradient of $\psi$ is bounded
-# and continuous, so dominated convergence lets us differentiate under the
-# integral, and the derivative depends continuously on $h$. **What is quoted**
-# is the last step: a continuous directional derivative is a Fréchet
-# derivative. The paper only sketches the continuity.
+# **A sketch, not a full proof.** Since $\psi$ grows only linearly, the
+# residual is at most a constant times one plus the derivatives of $u$ up to
+# order two. Those are square-integrable, so the risk is finite. The gradient
+# of $\psi$ is bounded and continuous, so dominated convergence lets us
+# differentiate under the integral, and the derivative depends continuously on
+# $h$. **What is quoted** is the last step: a continuous directional derivative
+# is a Fréchet derivative. The paper only sketches the continuity.
 #
 # If the risk is differentiable, the error of its tangent falls faster than the
 # step: here like its square, since $\psi$ has a Lipschitz gradient. We test
-# that in one space dimension with $B = 4$, so small that the switch in $\psi$
-# cuts through the domain. As a control we take the gradient for $B = 100$,
-# which ignores the switch, and we step in the direction where the two differ.
+# that in one space dimension with $B = 4$, so small that $\psi$ switches from
+# one formula to the other inside the domain. As a control we take the risk's
+# gradient for $B = 100$, which ignores that switch, and we step in the
+# direction where the two gradients differ.
 
 
 # %%
@@ -352,10 +365,10 @@ def order(gradient):
 
 
 # %% [markdown]
-# For non-convexity, the paper's proof notes that the Hamiltonian is concave in
-# $\nabla u$. That alone doesn't settle it, since the square of a concave
-# function can be convex. So we look for a witness, in the full five
-# dimensions, along the line $h = a |x|^2 / d$. Convexity would keep the risk
+# For non-convexity, the paper's proof notes that the equation's left side is
+# concave in $\nabla u$. That alone doesn't settle it, since the square of a
+# concave function can be convex. So we look for a counterexample to convexity,
+# with $d = 5$, along the line $h = a |x|^2 / d$. Convexity would keep the risk
 # at $a = -1$ at or below the mean of the risks at $a = -2$ and $a = 0$, so
 # `midpoint_over_chord` would be at most 1.
 
@@ -433,16 +446,16 @@ checks.claim(
     ),
     correction=(
         "The statement stands. In its proof, EnforceBC is affine rather than"
-        " linear, and non-convexity needs a witness such as this one."
+        " linear, and non-convexity needs an example, which we give."
     ),
 )
 
 # %% [markdown]
 # ## Are these the paper's experiments?
 #
-# A run that converges may still have solved the wrong problem. So we compare the
-# library's three experiments with the values in the paper's text. Where it is
-# ambiguous, the [differences](../book/differences.md) say how we read it.
+# A run that converges may still have solved the wrong problem. So we compare
+# the library's three experiments with the values in the paper's text. Where it
+# is ambiguous, the [differences](../book/differences.md) say how we read it.
 
 # %% tags=["hide-input"]
 hjb, pi = experiments.hjb(), np.pi
@@ -548,7 +561,8 @@ checks.claim(
 # The square of $-x^2$ is $x^4$, which is convex. The square of $1 - x^2$ is 0
 # at $\pm1$ and 1 between them, so it isn't. In general
 # $(f^2)'' = 2 f'^2 + 2 f f''$, which can be negative for a concave $f$ only
-# where $f > 0$. A witness must therefore have a positive residual somewhere.
+# where $f > 0$. A counterexample to convexity must therefore have a positive
+# residual somewhere.
 # :::
 #
 # :::{exercise} Another norm

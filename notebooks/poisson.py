@@ -44,9 +44,8 @@ size = 256  # kernels; a larger K would be cut back to this
 # $256$, each about half of the time, so we need 256 kernels.
 #
 # So many wide kernels are nearly dependent in float64. We therefore keep the
-# library's default [ridge](matern.ipynb), which is not in the paper. It adds
-# the squares of a function's kernel terms, each scaled by $10^{-13}$, to the
-# squared norm.
+# library's default [ridge](matern.ipynb#what-float64-does-to-it) of
+# $10^{-13}$, which is not in the paper.
 
 # %%
 from dataclasses import replace
@@ -69,9 +68,9 @@ space = fgfd.SobolevSpace(shape, basis, order=2, size=size, nodes=nodes)
 # $$\mathcal R(h) = \tfrac12 \int_\Omega (\Delta h - s)^2 + \tfrac12 \int_{\partial\Omega} (h - f)^2 .$$
 #
 # With a row for each node, times the square root of its weight, this is again
-# $\frac12 |Ah - b|^2$, and a QR shrinks it. One block of rows is ours.
-# With `space.damping`, the ridge enters the risk as well as the norm, and keeps
-# the kernels' coefficients moderate.
+# $\frac12 |Ah - b|^2$, and a QR shrinks it. The last block of rows,
+# `space.damping`, is not in the paper. It adds the ridge's penalty to the
+# risk, which keeps the kernels' coefficients moderate.
 
 
 # %%
@@ -185,8 +184,9 @@ plots.show(
 # Four more seeds, on the [fast route](tour.ipynb), show how typical this run
 # is. We also check the set-up. The risk at zero is an integral of known
 # functions, which SciPy can do by itself. And
-# `fgfd.companion.experiments.poisson`, which other chapters use, must
-# give the same risks and errors as the code above.
+# `fgfd.companion.experiments.poisson`, which other chapters use, must give the
+# same risks and errors as the code above. It weighs the ridge's penalty
+# differently, so we compare runs with $K \le 64$.
 
 # %%
 fast = replace(method, route="fast")
@@ -226,7 +226,8 @@ say(
 found = space.evaluate(run.last, fresh)
 checks.claim(
     "Figure 3",
-    "For Poisson's equation on the L, the iterates find sin(xy).",
+    "For Poisson's equation on the L, with the boundary values corrected to"
+    " sin(xy), the iterates find that solution.",
     at_most(
         "relative L² error of the last iterate, worst of five seeds",
         5e-3,
@@ -302,7 +303,8 @@ checks.claim(
 # With $f = 0$ there is no formula for the solution, so we need an independent
 # one. We use finite elements, a standard solver that fits a polynomial, here
 # of degree four, on each cell of a mesh. We try them on the known problem
-# first. Here FGFD goes by the fast route.
+# first. Here FGFD goes by the fast route, and the table below gives relative
+# $L^2$ distances.
 
 # %%
 import skfem
@@ -402,7 +404,7 @@ checks.claim(
 #
 # ## How much do our choices matter?
 #
-# Here is one fast run for each change.
+# Here is one run on the fast route for each change.
 
 
 # %% tags=["hide-input"]
@@ -441,22 +443,23 @@ table(
 # :::{exercise} Where the two disagree
 # :label: exercise-edges
 # On which edges of the L does $\sin(xy)$ vanish? Why can't a second function
-# solve the equation with the values $\sin(xy)$ on all of them?
+# solve the equation and equal $\sin(xy)$ on the whole boundary?
 # :::
 #
 # :::{solution} exercise-edges
 # :class: dropdown
 # It vanishes on the two inner edges, where $x = 0$ or $y = 0$. On the outer
-# ones it is $\pm\sin(\pi s)$, with $s$ running along the edge. The difference
-# $w$ of two solutions has $\Delta w = 0$. By the maximum principle, which we
-# quote, $|w|$ is then largest on the boundary. It is zero there, so $w = 0$.
-# The same principle says that the solution with zero boundary values differs
-# from $\sin(xy)$ by at most 1, and by just that much on the boundary.
+# ones it is $\pm\sin(\pi x)$ or $\pm\sin(\pi y)$. The difference $w$ of two
+# solutions has $\Delta w = 0$. By the maximum principle, which we quote, $|w|$
+# is then largest on the boundary. It is zero there, so $w = 0$. The same
+# principle says that the solution with zero boundary values differs from
+# $\sin(xy)$ by at most 1, and reaches that gap on the boundary.
 # :::
 #
 # :::{exercise} The maximum principle, measured
 # :label: exercise-maximum
-# Check that last statement on the finite elements' solution.
+# Check on the finite elements' solution that, with zero boundary values, the
+# largest gap to $\sin(xy)$ is 1.
 # :::
 #
 # :::{solution-start} exercise-maximum

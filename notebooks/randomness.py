@@ -46,10 +46,10 @@ checks = Checks(strict=runs == 3)
 # ## Four problems
 #
 # All four risks are quadratic. In orthonormal coordinates, each is
-# $\frac12 h^\top H h - f^\top h$. We report its excess over the minimum, as a
-# share of the excess at the start, $h = 0$. The first two are the paper's
-# [heat](heat.ipynb) and [Poisson](poisson.ipynb) problems, whose risks are
-# $\frac12 \|A h - b\|^2$ and have the minimum zero.
+# $\frac12 h^\top H h - f^\top h$ plus a constant. We report its excess over
+# the minimum, as a share of the excess at the start, $h = 0$. The first two
+# are the paper's [heat](heat.ipynb) and [Poisson](poisson.ipynb) problems,
+# whose risks are $\frac12 \|A h - b\|^2$ and have the minimum zero.
 
 # %% tags=["benchmarked"]
 import numpy as np
@@ -85,11 +85,12 @@ problems = {
 
 # %% [markdown]
 # We chose the other two before running the race, as problems on which the
-# random dimension ought to win. In each, a few coarse modes have small
-# eigenvalues of $H$, and so need many steps. The data also have a jump, so the solution
-# needs many coordinates. Small dimensions are then too inaccurate, and large
-# ones too costly for so many steps. The unknown $v$ lies in $L^2(0, 1)$, and
-# its coordinates are its cosine coefficients.
+# random dimension ought to win. In each, $H$ has a few small eigenvalues.
+# Their eigenvectors are slowly varying functions, or *coarse modes*, and need
+# many steps. The data also have a jump, so the solution needs many
+# coordinates. Small dimensions are then too inaccurate, and large ones too
+# costly for so many steps. The unknown $v$ lies in $L^2(0, 1)$, and its
+# coordinates are its cosine coefficients.
 #
 # **A column near buckling.** A column is clamped at $x = 0$ and bends at
 # the rate $v$, so it leans at the angle $\theta(x) = \int_0^x v$. Its
@@ -148,9 +149,9 @@ problems["Slab"] = in_cosines(np.eye(cells) - scattering, source)
 # | Plain cycle | The same | 1 |
 #
 # The random law becomes a fixed size as $r$ grows, and the paper's own laws
-# are close to that limit. A draw of $K$ counts the tails above a uniform random
-# number. The cycles replace those numbers by the multiples of the golden
-# ratio, modulo 1, which are evenly spread and not random at all.
+# are close to that limit. A draw of $K$ counts the tails above a uniform
+# random number. The cycles replace those numbers by the multiples of the
+# golden ratio, modulo 1, which are evenly spread and not random at all.
 
 
 # %% tags=["benchmarked"]
@@ -243,14 +244,14 @@ def conjugate_gradients(problem, slopes, m):
 # %% [markdown]
 # ## The race
 #
-# Every schedule has its step size, $m$ and $r$ tuned for each problem and each
-# budget. We search a grid on which $m$ moves by factors of $2^{1/2}$, and the
-# others by $2^{1/3}$. A setting's score is the geometric mean of three runs,
-# and the results below come from ten other seeds. The search is local, so it
-# may miss a better setting, and we start it from several points. The fixed
-# size and the doubling get a further search, since they are easily trapped.
-# The cycle isn't tuned: it takes the random law's setting. Conjugate gradients
-# get their best $m$.
+# We tune a schedule's step size, $m$ and $r$ for each problem, and for budgets
+# of 20,000 and 200,000 slopes. We search a grid on which $m$ moves by factors
+# of $2^{1/2}$, and the others by $2^{1/3}$. A setting's score is the geometric
+# mean of three runs, and the results below come from ten other seeds. The
+# search is local, so it may miss a better setting, and we start it from
+# several points. The fixed size and the doubling get a further search, since
+# they are easily trapped. The cycle takes the random law's setting, and the
+# plain cycle is tuned by itself. Conjugate gradients get their best $m$.
 #
 # That takes some minutes, so `make bench ARGS="--only randomness"` does it
 # with the cells above, and stores the outcome. Here we repeat the first few
@@ -277,7 +278,8 @@ for ax, title in zip(axes.flat, problems):
     entries = stored[title]["20000"]
     for name, color in zip(schedules, colors):
         least, median, greatest = entries[name]["least, median, greatest"]
-        ax.semilogy(spent, median, color=color, label=name)
+        style = "--" if "cycle" in name.lower() else "-"
+        ax.semilogy(spent, median, style, color=color, label=name)
         ax.fill_between(spent, least, greatest, color=color, alpha=0.15, lw=0)
     end = entries["Conjugate gradients"]["last"]
     ax.plot(20, end, "k*", ms=9, label="Conjugate gradients")
@@ -296,7 +298,7 @@ plots.show(
     "The race with 20,000 slopes: the median and the range of ten runs. Each"
     " schedule is tuned for the end of its curve, and each panel has its own"
     " vertical scale. Doubling wins among the schedules on the top row, and"
-    " the random dimension and its cycle on the bottom row.",
+    " the random dimension and its cycles (dashed) on the bottom row.",
     "Four panels of falling risk curves, each with a star at or below the end"
     " of the lowest curve.",
 )
@@ -333,9 +335,10 @@ def replay_gaps(titles, in_deviations):
 
 checks.claim(
     "Random dimension",
-    "At equal numbers of slopes, a random dimension loses to doubling on the"
-    " heat equation, and beats it where slow coarse modes meet a long tail. A"
-    " deterministic cycle through the same sizes does about as well.",
+    "With 20,000 slopes each, a random dimension loses to a doubling one on"
+    " the heat equation, and beats it on two problems that need both many"
+    " steps and many coordinates. A deterministic cycle through the same sizes"
+    " does about as well.",
     at_least(
         "doubling's excess risk over FGFD's, on a column near buckling",
         2,
@@ -373,29 +376,30 @@ checks.claim(
 )
 
 # %% [markdown]
-# **On heat and Poisson the random dimension buys nothing.** On heat it is
-# no better than the best fixed size, and far behind doubling. On Poisson's equation
-# all five schedules are within a factor of three. Doubling leads there at the
-# smaller budget, and the plain cycle at the larger.
+# **On heat and Poisson the random dimension buys nothing.** On heat it is no
+# better than the best fixed size, and far behind doubling. On Poisson's
+# equation all five schedules are within a factor of three. Doubling leads
+# there at the smaller budget, and the plain cycle at the larger.
 #
 # **On the column and the slab it wins at the smaller budget,** where it comes
 # close to the least excess that 512 coordinates allow. Conjugate gradients
 # reach that least value on both. With the larger budget, doubling gets there
 # too, and only the fixed size stays behind.
 #
-# **The gain doesn't come from chance.** The cycle does about as well on every
-# problem. What helps is to keep returning to small dimensions, where steps
-# are cheap and the slow modes can be corrected, between rare visits to large
-# ones. Doubling never returns. Nor is the paper's weighting the main cause,
-# since the plain cycle keeps most of the gain.
+# **The gain doesn't need randomness.** The cycle does about as well on every
+# problem. What helps is to keep returning to small dimensions, where steps are
+# cheap and the slow modes can be corrected, between rare visits to large ones.
+# Doubling never returns. Nor are the paper's stretch and preconditioning the
+# main cause, since the plain cycle has neither and keeps most of the gain.
 #
 # **Conjugate gradients are never behind,** and on heat they are ahead by
 # several orders of magnitude. They use what the others don't: the risk is
 # quadratic, and its slopes are exact.
 #
-# These are the settings that the tuning chose for the smaller budget. On
-# heat and Poisson it made the random law steep, and so close to a fixed size.
-# On ours it chose a very heavy tail, with the least $m$ on our grid.
+# These are the settings that the tuning chose for the smaller budget. On heat
+# and Poisson it made the random law steep, and so close to a fixed size. On
+# the column and the slab it chose a very heavy tail, with the least $m$ on our
+# grid. As before, $\alpha$ is the step size.
 
 # %% tags=["hide-input"]
 symbols = {"m": "m", "r": "r", "step": "αL"}
@@ -424,11 +428,11 @@ table(
 # %% [markdown]
 # ## Which directions
 #
-# The directions are random too. {prf:ref}`theorem-l` shows that orthogonal
-# frames and coordinate axes have less noise than the paper's Gaussian
-# directions. To see what that saves, we take the paper's heat run, with its
-# law and its $c = 2$, and count the slopes until the risk falls below
-# $10^{-4}$. Each kind gets its best step size among 0.2, 0.25, ..., 1.2,
+# The directions are random too. {prf:ref}`theorem-l` shows that mutually
+# orthogonal directions, or random coordinate axes, have less noise than the
+# paper's Gaussian directions. To see what that saves, we take the paper's heat
+# run, with its law and its $c = 2$, and count the slopes until the risk falls
+# below $10^{-4}$. Each kind gets its best step size among 0.2, 0.25, ..., 1.2,
 # chosen on ten seeds and measured on forty others. These runs use `minimize`
 # and the fast route, and `make bench ARGS="--only directions"` stores them.
 
@@ -467,22 +471,22 @@ table(
 # This rests on four quadratic problems with exact slopes, so take it as a
 # starting point.
 #
-# **Don't choose this method** if you can afford a gradient, or if the risk is
-# close to quadratic and its slopes are exact. Fix a span, and use conjugate
+# **Don't choose FGFD** if you can afford a gradient, or if the risk is close
+# to quadratic and its slopes are exact. Fix a span, and use conjugate
 # gradients or a quasi-Newton method. For a PDE, try a [direct
 # solver](race.ipynb) first.
 #
 # **Don't expect a gain from the random dimension** if the solution is smooth
-# and the early coordinates converge first, as in the paper's experiments.
-# Double the size as you go, and give each size three to five times the slopes
-# of the last.
+# and the early coordinates converge first, as in the paper's heat and Poisson
+# problems. Double the size as you go, and give each size four or five times
+# the slopes of the last.
 #
 # **Consider it** when slopes are all that you have, conjugate gradients fail
 # you, and a few coarse modes are slow. Noisy slopes or a risk that is far from
 # quadratic may be such cases, but we haven't tested them: in our race,
-# conjugate gradients were never behind. With a stable step and no cap on $K$,
-# FGFD also drives the risk to its infimum over the whole space
-# ({prf:ref}`theorem-i`), which no fixed size does.
+# conjugate gradients were never behind. With a short enough step and no cap on
+# $K$, FGFD also drives a smooth convex risk to its infimum over the whole
+# space ({prf:ref}`theorem-i`), which no fixed size can promise.
 #
 # **For the law,** start with a heavy tail, such as
 # `fgfd.PowerLaw(1.1).truncated(size)`, with the largest size that you can
@@ -490,7 +494,8 @@ table(
 # and suits a problem whose size you already know.
 #
 # **For the directions,** use `directions="axes"`, with a longer step than
-# Gaussian ones would allow. The automatic step allows for this.
+# Gaussian ones would allow. If you leave `step_size` out, the library's choice
+# allows for this.
 #
 # ## Notes
 #
