@@ -48,7 +48,7 @@ checks = Checks(strict=steps == 3000)
 # %% [markdown]
 # ## By hand: a geometric answer
 #
-# Let $(h_i^\star)^2 = 2^{-i}$. The law of a fair coin, $t_i = 2^{1-i}$, just
+# Let $(h_i^\star)^2 = 2^{-i}$. The geometric law with $t_i = 2^{1-i}$ just
 # fails: every term of {eq}`heavy-enough` is $\frac12$. A tail that falls more
 # slowly will do. With $t_i = 1 / i$, the sum is
 #
@@ -95,8 +95,9 @@ checks = Checks(strict=steps == 3000)
 #
 # We build this law for the slowly decaying unit vector
 # $h^\star_i = \sqrt6 / (\pi i)$. Its remainders are a known function, the
-# trigamma, and are close to $6 / (\pi^2 (n - \frac12))$. Two everyday laws
-# **break the hypothesis** {eq}`heavy-enough`.
+# trigamma, and are close to $6 / (\pi^2 (n - \frac12))$. For comparison, a
+# geometric law and a power law both **break the hypothesis**
+# {eq}`heavy-enough`.
 
 # %%
 squares = lambda i: 6 / (np.pi * i) ** 2
@@ -131,7 +132,7 @@ ax.set(
 ax.legend()
 plots.show(
     fig,
-    "The constructed law keeps the sum finite. The two everyday laws don't.",
+    "The constructed law keeps the sum finite. The other two don't.",
     "One partial sum levels off below two, while two others rise without end.",
 )
 
@@ -178,7 +179,7 @@ checks.claim(
 say(
     f"Under it, $K$ exceeds a million in {percent(built.tail(10**6), 1)} of"
     " the steps and a trillion in",
-    f"{percent(built.tail(10**12))}. The library refuses such a law before it"
+    f"{percent(built.tail(10**12))}. The library refuses such a run before it"
     " allocates anything:",
 )
 
@@ -191,24 +192,25 @@ except ValueError as error:
     print("It drew a K", str(error).split(", ", 1)[1])
 
 # %% [markdown]
-# No other construction does better. The mean of $K$ is $\sum_i t_i$, and by
-# Cauchy-Schwarz
+# For our minimiser, a far lighter tail such as $t_i = i^{-0.9}$ also meets
+# {eq}`heavy-enough`, but none is cheap. The mean of $K$ is $\sum_i t_i$, and
+# by Cauchy-Schwarz
 #
 # $$\Bigl(\sum_i |h_i^\star|\Bigr)^2 \le \sum_i \frac{(h_i^\star)^2}{t_i} \cdot \sum_i t_i .$$
 #
-# For our minimiser the left side is a harmonic series. So every law that meets
+# The sum on the left is a harmonic series. So here every law that meets
 # {eq}`heavy-enough` has an infinite mean cost per step. {prf:ref}`theorem-e`
 # takes this further.
 #
 # ## What a practical law does
 #
-# The condition is only needed for the paper's *rate*. {prf:ref}`theorem-3` lets
-# us compare with any point, such as the first $n$ coordinates of $h^\star$,
-# whose $C$-norm is always finite. That gives convergence under every law if
-# the gradients are bounded ({ref}`exercise-any-law`). A quadratic risk, like
-# the one below, doesn't have bounded gradients. For smooth convex risks such
-# as this, our {prf:ref}`theorem-i` shows that the risk still tends to its
-# minimum under every law, only more slowly.
+# The condition is only needed for the paper's *rate*. {prf:ref}`theorem-3`
+# lets us compare with any point of finite $C$-norm, such as the first $n$
+# coordinates of $h^\star$. That gives convergence under every law if the
+# gradients are bounded ({ref}`exercise-any-law`). A quadratic risk, like the
+# one below, doesn't have bounded gradients. For smooth convex risks such as
+# this, our {prf:ref}`theorem-i` shows that the risk still tends to its minimum
+# under every law, though perhaps more slowly.
 #
 # We descend on $\frac12 \|h - h^\star\|^2$ with a light tail and a heavy one.
 # The heavy one, `PowerLaw(a)` with $t_i = i^{-a}$, is capped at 512 with
@@ -275,8 +277,8 @@ table(
 # :class: dropdown
 # The sum is $\sum_i i^{a - 2b}$, which is finite for $a < 2b - 1$. The mean is
 # $\sum_i i^{-a}$, which is finite for $a > 1$. So the window is
-# $1 < a < 2b - 1$. It is open just when $b > 1$, and our example $b = 1$ is
-# the first to miss it.
+# $1 < a < 2b - 1$. It is empty unless $b > 1$, so our example, $b = 1$, just
+# misses it.
 # :::
 #
 # :::{exercise} Bounded gradients
@@ -293,8 +295,8 @@ table(
 # possible since the risk is continuous. Then $D = \|h\|_C$ is finite. In
 # {eq}`convex-bound`, $A = \sum 1 / n$ grows without bound while $\sum 1 / n^2$
 # stays finite, so the right side tends to zero. The mean risk thus ends up
-# within $2 \varepsilon$ of the least. There is no rate, because $D$ grows as
-# $\varepsilon$ shrinks.
+# within $2 \varepsilon$ of the least. This gives no rate, because $D$ may grow
+# without bound as $\varepsilon$ shrinks.
 # :::
 #
 # :::{exercise} How far does the paper's law reach?

@@ -16,7 +16,7 @@
 # descent reach the minimum, and how fast?
 #
 # The paper has three bounds, each derived from the one before. All are about
-# the **averaged iterate**
+# the **averaged iterate** of $N$ steps,
 #
 # $$\hat h = \frac1A \sum_{n \le N} \alpha_n h_n, \qquad A = \sum_{n \le N} \alpha_n .$$
 #
@@ -214,8 +214,9 @@ fixed = Checks()  # for the checks that no parameter affects
 # :::
 #
 # :::{prf:proof}
-# **1. The distance never rises.** Take $h = h^\star$ in {eq}`one-step`. Bound
-# its middle term by co-coercivity, and its last by {prf:ref}`corollary-2`:
+# **1. The mean squared distance never rises.** Take $h = h^\star$ in
+# {eq}`one-step`. Bound its middle term by co-coercivity, and its last by
+# {prf:ref}`corollary-2`:
 #
 # $$
 # \begin{aligned}
@@ -227,9 +228,9 @@ fixed = Checks()  # for the checks that no parameter affects
 # The limit on the step says just that the bracket isn't negative. By
 # induction, $\mathbb E D_n^2 \le D^2$ for all $n$.
 #
-# **2. So the gradients are bounded.** The gradient vanishes at $h^\star$, so
-# $\|g_n\| \le L \|h_n - h^\star\|$. And $\gamma_i \le t_i \le 1$, so the plain
-# norm is at most the $C$-norm. Hence
+# **2. So the gradients are bounded in mean square.** The gradient vanishes at
+# $h^\star$, so $\|g_n\| \le L \|h_n - h^\star\|$. And
+# $\gamma_i \le t_i \le 1$, so the plain norm is at most the $C$-norm. Hence
 #
 # $$\mathbb E\|g_n\|^2 \le L^2\, \mathbb E D_n^2 \le L^2 D^2 .$$
 #
@@ -273,7 +274,7 @@ fixed = Checks()  # for the checks that no parameter affects
 # $$ (recursions)
 #
 # We cap $K$ at six, so that the sums are finite, and take $c = 1.5$. The
-# largest curvature is $L = 3$, so Theorem 4's limit is $1/12$.
+# largest curvature is $L = 3$, so Theorem 4's limit on the step is $1/12$.
 
 # %%
 k = np.arange(1, 7)
@@ -312,7 +313,7 @@ def panels(multiple):
 multiples = [0.25, 0.5, 1, 1.5, 2, 2.5, 3, 3.25, 3.5, 3.75, 4, 5]
 sliders.show(
     panels,
-    sliders={"step, over Theorem 4's limit": multiples},
+    sliders={"step / Theorem 4's limit": multiples},
     start=(1,),
     caption=(
         "The exact recursions. A longer step helps until about three times"
@@ -324,9 +325,9 @@ sliders.show(
 
 # %% [markdown]
 # Real runs follow these recursions, and the check is sharp enough to notice a
-# step that is 10% short. For steps that vary, it also descends the linear risk
-# $\mathcal R(h) = \langle h, e_1\rangle$, whose mean must move by
-# $-\gamma_1 A$.
+# step that is 10% short. To test steps of varying size, it also descends the
+# linear risk $\mathcal R(h) = \langle h, e_1\rangle$, on which the first
+# coordinate must move by $-\gamma_1 A$ on average.
 
 # %% tags=["hide-input"]
 capped = fgfd.FGFD(fgfd.Geometric(0.3).truncated(6), step_size=0.004, c=1.5)
@@ -364,10 +365,11 @@ fixed.claim(
 # - the gain from *averaging*, also in step 4;
 # - in a single run, a term of *chance* from step 2, whose mean is zero.
 #
-# In every run, the bound minus the excess risk must equal their sum. Theorem 3
-# is larger again by the slack in {prf:ref}`corollary-2`, and Theorem 4 by the
-# slack in $\|g_n\|^2 \le L^2 D^2$. We test these identities on a risk that
-# isn't quadratic, $L \sum_i \log\cosh(h_i - h_i^\star)$.
+# Evaluate the bound with one run's own $\|\hat g_n\|_C^2$ in place of their
+# means. It must exceed that run's excess risk by exactly these four terms.
+# Theorem 3 is larger again by the slack in {prf:ref}`corollary-2`, and Theorem
+# 4 by the slack in $\mathbb E\|g_n\|^2 \le L^2 D^2$. We test these identities
+# on a risk that isn't quadratic, $L \sum_i \log\cosh(h_i - h_i^\star)$.
 
 # %% tags=["hide-input"]
 L, c = 3, 1.5
@@ -438,15 +440,18 @@ fixed.claim(
 )
 
 # %% [markdown]
-# ## Risks that attain the bounds
+# On this risk, most of Theorem 4's bound is slack in the bound on the
+# gradients.
 #
-# That list shows how to build a worst case. A linear risk equals its tangents,
-# and gains nothing from averaging. If we compare with the point where the run
-# is expected to end, the final distance is small too. Theorem 4 needs a
-# minimiser, so there we take a V whose tip is rounded to a parabola, which is
-# Huber's function. In these cases $D^2 / (2A)$ is nearly all of the bound, so
-# it is this term that they show to be sharp. The identities above test the
-# other terms.
+# ## Risks that nearly attain the bounds
+#
+# The dropped terms show how to build a worst case. A linear risk equals its
+# tangents, and gains nothing from averaging. If we compare with the point
+# where the run is expected to end, the final distance is small too. Theorem 4
+# needs a minimiser, so there we take a V whose tip is rounded to a parabola,
+# which is Huber's function. In these cases $D^2 / (2A)$ is nearly all of the
+# bound, so it is this term that they show to be sharp. The identities above
+# test the other terms.
 
 # %% tags=["hide-input"]
 slope, steady = np.array([2, -1]), fgfd.FGFD(fgfd.Geometric(0.2), 0.05, c)
@@ -477,7 +482,7 @@ tightness = {
     ),
 }
 table(
-    ["Bound", "Excess risk over the bound"],
+    ["Bound", "Excess risk divided by the bound"],
     [[name, rows[0].measured] for name, rows in tightness.items()],
 )
 
@@ -488,8 +493,8 @@ table(
 # vector whose squared coordinates fall by a ratio $r$, a little faster than
 # the tail of $K$, so that $D$ is finite. An iterate has finitely many
 # coordinates, and `squared_distance` adds all the others in closed form. One
-# risk is quadratic. The other is nearly the distance itself, and gets a
-# decaying step.
+# risk is quadratic. The other is the distance $\|h - h^\star\|$ itself, with
+# its tip rounded, and gets a decaying step.
 
 # %%
 law, r = fgfd.Geometric(0.2), 0.8**1.2
@@ -569,8 +574,8 @@ table(
 # Theorems 1 and 3 then take both risks, and their second control is the
 # textbook bound of exact gradient descent, $\|h^\star - h_1\|^2 / (2A)$, which
 # has neither the noise nor the $C$-norm. For Theorem 4 we also take many
-# single steps from $h_1$, and see that the squared distance falls, as
-# {eq}`never-rises` says.
+# single steps from $h_1$, and see that the squared distance falls on average,
+# as {eq}`never-rises` says.
 
 # %% tags=["hide-input"]
 textbook = control(
@@ -627,7 +632,8 @@ checks.claim(
 
 # %% [markdown]
 # Last comes the rate of {prf:ref}`remark-4`. We fit a power of $N$ to runs of
-# three lengths.
+# three lengths. `many_runs` returns the iterates and the averages of several
+# seeded runs, at the steps that we list.
 
 # %%
 lengths, final = [100, 400, 1600], []
@@ -635,7 +641,7 @@ for n in lengths:
     shrunk = replace(steady, step_size=2 / n**0.5)
     _, averages = many_runs(quadratic, shrunk, [n], runs, seed)
     final.append(quadratic(averages[:, 0]))
-slope = mean(np.polyfit(np.log(lengths), np.log(final), 1)[0])  # one a run
+slope = mean(np.polyfit(np.log(lengths), np.log(final), 1)[0])  # by run
 
 # %% tags=["hide-input"]
 checks.claim(
@@ -647,9 +653,10 @@ checks.claim(
 )
 
 # %% [markdown]
-# The rate is right for these steps. But the figure above shows that a step
-# which doesn't shrink with $N$ does better, and our {prf:ref}`theorem-a`
-# proves it.
+# With these steps, the risk falls only a little faster than the remark
+# promises. With a step that doesn't shrink with $N$, as in the left panel
+# above, it falls about like $1 / N$. Our {prf:ref}`theorem-a` proves that
+# rate.
 #
 # ## Notes
 #

@@ -132,8 +132,8 @@ right.set(title="$g_i = 0.7^i$ meets it")
 plots.show(
     fig,
     "Left: without preconditioning the sum explodes, even with $k^2$"
-    " directions. Right: the condition is necessary, and yet with the paper's"
-    " sample size it is not enough.",
+    " directions. Right: this gradient meets the condition, and yet with the"
+    " paper's sample size the sum keeps growing.",
     "Partial sums that explode, that level off, and that rise along a straight"
     " line in log n.",
 )
@@ -204,8 +204,8 @@ checks.claim(
 # size gives $1 / M_k \le c / k \le c$. And tails fall, so $t_k / t_i \le 1$
 # for $i \le k$. Write $S_k = \sum_{i \le k} g_i^2 / t_i$.
 #
-# **1. The leakage.** It has $k$ terms, each at most 2, and $1 / M_k$ cancels
-# their number:
+# **1. The leakage.** It has $k$ terms, each at most $2 S_k / M_k$, and
+# $1 / M_k$ cancels their number:
 #
 # $$\frac{t_k^2}{M_k} \sum_{i \le k} \frac{S_k}{t_i \gamma_i} \le \frac ck \sum_{i \le k} \frac{2 t_k^2}{t_i^2}\, S_k \le 2c\, S_k .$$
 #
@@ -227,9 +227,9 @@ checks.claim(
 # :::
 #
 # The noise vanishes with the gradient, so a constant step can converge all the
-# way. How loose is the bound? The formula is a weighted sum of the
-# $g_i^2$, so the worst unit gradient is a coordinate vector. We try the first
-# 64, under four laws.
+# way. How loose is the bound? The formula is a weighted sum of the $g_i^2$, so
+# among unit gradients we need only try the coordinate vectors $e_i$. We try
+# the first 64, under four laws.
 
 # %%
 laws = [
@@ -311,16 +311,16 @@ say(
 )
 
 # %% [markdown]
-# So the constant is not the best. Our {prf:ref}`theorem-a` lowers it to $2(1 +
-# c)$. For large $c$, laws with far heavier tails than these four come near
-# that.
+# Four laws prove nothing about the rest, but the constant is indeed not the
+# best: our {prf:ref}`theorem-a` lowers it to $2(1 + c)$. For large $c$, laws
+# with far heavier tails than these four come near that.
 #
 # ## Undoing the preconditioner
 #
 # The convergence proofs take the $C$-inner product {eq}`c-norm` of the
-# estimate with a fixed vector. We expect the division by $\gamma_i$ to cancel
-# the bias. But $1 / \gamma_i$ is unbounded, so $C^{-1} h'$ need not lie in the
-# space, and {prf:ref}`proposition-1` doesn't apply as it stands.
+# estimate with a fixed vector $h'$. We expect the division by $\gamma_i$ to
+# cancel the bias. But $1 / \gamma_i$ is unbounded, so $C^{-1} h'$ need not lie
+# in the space, and {prf:ref}`proposition-1` doesn't apply as it stands.
 #
 # :::{prf:lemma} Unbiasedness under the inverse
 # :label: lemma-4

@@ -52,11 +52,11 @@ _ = parse_law(law)  # a mistake in your own case stops the run here
 #
 # ## By hand: a coin, then a die
 #
-# If $K$ is 1 or 2 with equal chances, the tails are $1$ and $\frac12$. Their
-# mean is $\gamma_1 = \frac34$. Given $K \ge 2$ there is no choice, so
+# If $K$ is 1 or 2 with equal chances, then $t_K$ is $1$ or $\frac12$. Its mean
+# is $\gamma_1 = \frac34$. Given $K \ge 2$ there is no choice, so
 # $\gamma_2 = t_2$.
 #
-# For a die with $n$ faces, the tails are
+# For a die with $n$ faces, $t_K$ takes the values
 # $\frac nn, \frac{n-1}n, \dots, \frac1n$, all equally likely. Their mean is
 #
 # $$\gamma_1 = \frac12 + \frac1{2n} .$$
@@ -224,12 +224,12 @@ ties = np.array([tails(p**2)[:32] / tails(p)[:32] ** 2 for p in masses])
 # %% [markdown]
 # ## Breaking a hypothesis
 #
-# The lemma asks nothing of the law. All that it needs is the $\ge$ in $t_k =
-# \mathbb P[K \ge k]$, which makes a tie count as $K' \ge K$. Put $\mathbb P[K > k]$ in
-# place of $t_k$ inside the mean, and leave $t_i$ as it is. Then the ties no
-# longer count, so $t_i \gamma_i = W$, and the plus sign in {eq}`ties` becomes
-# a minus. That slip of one character is our control. It is easily made, since
-# SciPy's survival function `sf` is $\mathbb P[K > k]$.
+# The lemma asks nothing of the law. All that it needs is the $\ge$ in
+# $t_k = \mathbb P[K \ge k]$, which makes a tie count as $K' \ge K$. Put
+# $\mathbb P[K > k]$ in place of $t_k$ inside the mean, and leave $t_i$ as it
+# is. Then the ties no longer count, so $t_i \gamma_i = W$, and the plus sign
+# in {eq}`ties` becomes a minus. That slip of one character is our control. It
+# is easily made, since SciPy's survival function `sf` is $\mathbb P[K > k]$.
 
 # %% tags=["hide-input"]
 thin, certain = (ratios(stats.geom.pmf(k, p), count=1) for p in (0.01, 0.99))
@@ -264,7 +264,8 @@ checks.claim(
 #
 # This cell checks the lemma for a `law` of your choice, both by a sum and by
 # draws of $K$. Besides the four laws above, you can give the tails yourself,
-# as in `law = fgfd.TailLaw(lambda i: 2 / (1 + i**3))`.
+# with a line such as `law = fgfd.TailLaw(lambda i: 2 / (1 + i**3))` below the
+# imports.
 
 # %% tags=["live"]
 import fgfd
@@ -330,7 +331,7 @@ checks.answer(
 # :::{solution-end}
 # :::
 #
-# :::{exercise} Flat stretches
+# :::{exercise} A ratio with plateaus
 # :label: exercise-flat-stretches
 # Move the slider to `PoissonP2`. Why is its ratio constant between powers of
 # two, and why does it approach 1 far out?

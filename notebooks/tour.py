@@ -14,12 +14,12 @@
 #
 # The [last chapter](why.ipynb) arrived at three ideas: draw a random
 # dimension, enlarge the coordinates that are rarely drawn, and shorten the
-# steps that reach them. It took an orthonormal basis for granted, and in most
-# function spaces none is known. How does the paper do without one?
+# steps that reach them. It took an orthonormal basis for granted, but for a
+# Sobolev space on a general domain none is known in closed form. How does the
+# paper do without one?
 #
 # Here we state its method, functional gradient-free descent (FGFD), and write
-# it in ten lines. Like every chapter, this one opens with the parameters that
-# you can [change and rerun](../book/reproducing.md).
+# it in ten lines.
 
 # %% tags=["parameters"]
 seed = 0
@@ -57,9 +57,9 @@ rng = np.random.default_rng(seed)
 # The mean of $\hat g$ is $g$, and its mean squared length, or **second
 # moment**, is $\|g\|^2 (M + d + 1) / M$. You will derive this in
 # {ref}`exercise-classical`. So $M$ has to grow in proportion to $d$, or the
-# noise becomes much larger than the gradient. We measure it for a unit gradient and $M = 4$. In
-# every chapter, `rng` is a NumPy generator started from `seed`, and `mean`
-# returns a sample's mean with its standard error.
+# noise becomes much larger than the gradient. We measure it for a unit
+# gradient and $M = 4$. In every chapter, `mean` returns a sample's mean with
+# its standard error.
 
 
 # %%
@@ -95,8 +95,8 @@ plots.show(
 # check shows as one line with its verdict. Unfold it to see what was compared.
 #
 # - A number after **±** is the standard error of a simulated mean. The mean
-#   passes if it lies within five of these of the prediction, or on the right
-#   side of a bound.
+#   may miss the prediction, or overstep a bound, by at most five standard
+#   errors.
 # - **Worst of 7** means that seven comparisons were made, and the row shows
 #   the worst: the one nearest to failing, or the one that failed by most.
 # - **< 1e-9** stands for an identity that holds up to rounding.
@@ -166,19 +166,20 @@ checks.claim(
 #
 # We call the matrix $T_k^{-1/2}$ the **stretch**. It enlarges the coordinates
 # that are rarely drawn, which [removes the bias](unbiasedness.ipynb) but adds
-# variance. The factor $\lambda_k$ [keeps that variance
-# bounded](preconditioning.ipynb), by shortening the steps at large $k$. It
-# also brings a bias back: the recommended estimate has the mean $Cg$, where
-# $C$ scales coordinate $i$ by a factor between $t_i / 2$ and $t_i$. Every
-# later result assumes such a law and such factors. Where we cap $K$, we say
-# so, and the results then hold only within the span that it reaches.
+# variance. The factor $\lambda_k$
+# [keeps that variance bounded](preconditioning.ipynb), by shortening the steps
+# at large $k$. It also brings a bias back: the recommended estimate has the
+# mean $Cg$, where $C$ scales coordinate $i$ by a factor between $t_i / 2$ and
+# $t_i$. Every later result assumes positive tails and bounded, positive
+# factors. Where we cap $K$, we say so, and the results then hold only within
+# the span that it reaches.
 #
 # ## Ten lines
 #
-# We work in $L^2(0, 1)$. The pre-basis is $1$, $x$ and ever narrower hats,
-# which are far from orthogonal. Functions are stored as values on a fine grid,
-# and integrals are means over it. Dividing `B` by the root of the grid's size
-# makes NumPy's QR use that inner product.
+# We work in $L^2(0, 1)$. The pre-basis is $1$, $x$ and ever narrower
+# triangular hat functions, which are far from orthogonal. Functions are stored
+# as values on a fine grid, and integrals are means over it. Dividing `B` by
+# the root of the grid's size makes NumPy's QR use that inner product.
 
 # %% tags=["live-setup"]
 import numpy as np
@@ -200,9 +201,9 @@ R = np.linalg.qr(B / np.sqrt(len(x)), mode="r")
 # %% [markdown]
 # And here is the whole algorithm. It knows the risk only through
 # `derivative(h, v)`, which is $D\mathcal R(h; v)$. The law is geometric,
-# $\mathbb P[K = k] = p (1 - p)^{k - 1}$, so $t_i = (1 - p)^{i - 1}$ and the mean
-# is $1 / p$. We cap $K$ at the 300 columns of `B`, which a draw exceeds with
-# the probability $(1 - p)^{300}$.
+# $\mathbb P[K = k] = p (1 - p)^{k - 1}$, so $t_i = (1 - p)^{i - 1}$ and the
+# mean of $K$ is $1 / p$. We cap $K$ at the 300 columns of `B`, which a draw
+# exceeds with the probability $(1 - p)^{300}$.
 
 
 # %% tags=["live-setup"]
@@ -223,8 +224,8 @@ def descend(derivative, steps, rng, p=0.1, c=2, step_size=0.2, R=R):
 #
 # Let us fit a function $f$ that has a kink, with the risk
 # $\int_0^1 \log\cosh(h - f)$. Its slope along $v$ is
-# $\int_0^1 \tanh(h - f)\, v$. Then put a function of your own in `goal`, such
-# as the jump `np.sign(x - 0.3)`, or change the risk, the law or the step.
+# $\int_0^1 \tanh(h - f)\, v$. You can put a function of your own in `goal`,
+# such as the jump `np.sign(x - 0.3)`, or change the risk, the law or the step.
 
 # %% tags=["live"]
 goal = abs(4 * x - 1.3) - 1 + np.sin(12 * x) / 2
@@ -248,8 +249,8 @@ axes[0].set_ylabel("$h(x)$")
 axes[0].legend()
 plots.show(
     fig,
-    "The stored run, after three numbers of steps. Coarse features arrive"
-    " first, because small dimensions are drawn most often.",
+    "One run, at three stages. Coarse features arrive first, because small"
+    " dimensions are drawn most often.",
     "Three iterates of one run approach a kinked curve, the last almost"
     " exactly.",
 )
@@ -258,8 +259,8 @@ plots.show(
 # ## The same thing from the library
 #
 # `minimize_functional` takes just what the paper takes: a directional
-# derivative, a pre-basis and an inner product. Its elements can be any objects
-# that add and scale.
+# derivative, a pre-basis and an inner product. The elements of the space can
+# be any objects that add and scale.
 
 # %%
 method = fgfd.FGFD(fgfd.Geometric(0.1), step_size=0.2, c=2)
@@ -313,15 +314,14 @@ checks.claim(
 # ## Two routes to one estimate
 #
 # What we just ran is the **literal route**: $M_k$ directional derivatives at
-# every step. It is the paper's contribution, and it is the only route if your
-# risk is a black box.
+# every step. It is the paper's contribution, and it is the only route if
+# slopes are all that you can compute.
 #
 # Now suppose that the risk is written with JAX, a library for automatic
 # differentiation, as a function of the first $k$ coordinates. One backward
 # pass (*reverse mode*) then gives $g_1, \dots, g_k$. That is not the gradient
-# $g$, which has infinitely many coordinates, and it needs the QR first. It is
-# also unavailable if the risk comes from a program that we can only call. But
-# where it works, our library has a **fast route**.
+# $g$, which has infinitely many coordinates, and it needs the QR first. But it
+# gives our library a **fast route**.
 #
 # In coordinates, $v_m = T_k^{-1/2} z_m$, so the
 # slope is $\langle w, z_m\rangle$ with $w = T_k^{-1/2} (g_1, \dots, g_k)$.
@@ -352,12 +352,12 @@ checks.claim(
 # %% [markdown]
 # ## The library's own source
 #
-# Here is the step that `minimize` takes on the literal route, read from the
-# installed `fgfd.algorithm`. It works on coordinates in the basis $e_i$, where
-# $B_k R_k^{-1}$ is the identity. A `draw` holds one step's randomness: the rows
-# $z_m$ in `z`, the diagonal of $T_k^{-1/2}$ in `stretch`, and $\lambda_k / M_k$
-# in `weight`. The function `derivatives` returns the slope along each row of
-# `v`.
+# Later chapters call `fgfd.minimize`, which works on coordinates in the basis
+# $e_i$, where $B_k R_k^{-1}$ is the identity. Here is its step on the literal
+# route, read from the installed `fgfd.algorithm`. A `draw` holds one step's
+# randomness: the rows $z_m$ in `z`, the diagonal of $T_k^{-1/2}$ in `stretch`,
+# and $\lambda_k / M_k$ in `weight`. The function `derivatives` returns the
+# slope along each row of `v`.
 
 # %% tags=["hide-input"]
 parts = algorithm.step, algorithm.directions, algorithm.weighted_sum

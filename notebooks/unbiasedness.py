@@ -39,8 +39,9 @@ _ = parse_law(law), parse_gradient(gradient)
 # %% [markdown]
 # We hold the iterate fixed, and write $g$ for the gradient there. Subscripts
 # $i$ and $j$ are coordinates in the orthonormal basis, as in
-# $g_i = \langle g, e_i\rangle$. Since $B_k R_k^{-1} = Q_k$, a direction of
-# {prf:ref}`algorithm-1` is $Q_K T_K^{-1/2} z$. In coordinates,
+# $g_i = \langle g, e_i\rangle$, while $m$ numbers the directions. Since
+# $B_k R_k^{-1} = Q_k$, a direction of {prf:ref}`algorithm-1` is
+# $Q_K T_K^{-1/2} z$. In coordinates,
 #
 # $$v_i = \frac{z_i}{\sqrt{t_i}}\, \mathbf 1_{K \ge i},$$ (direction)
 #
@@ -268,15 +269,15 @@ sliders.show(
 #
 # So far we have worked in coordinates, where no QR is needed. Now we take
 # $L^2(-1, 1)$, with the monomials as pre-basis, the function $e^x$ as
-# gradient, and a geometric law with $p = \frac12$. The measurement uses only
-# the monomials and their QR. The prediction uses neither, because here the
-# $e_i$ are known to be Legendre polynomials, and the coordinates of $e^x$ are
-# values of Bessel functions.
+# gradient, and a geometric law with $p = \frac12$. The estimates use only the
+# monomials and their QR. The prediction uses neither, because here the $e_i$
+# are known to be Legendre polynomials, and the coordinates of $e^x$ are values
+# of Bessel functions.
 #
-# The two controls each **break a hypothesis**. Without the stretch, the
-# covariance is $t_i$ in place of 1. Without the QR, {eq}`given-k` has $\langle
-# h, b_i\rangle$ in place of $h_i$. The $b_i$ aren't orthonormal, so the sum no
-# longer averages to $\langle h, h'\rangle$.
+# The two controls of the check below each **break a hypothesis**. Without the
+# stretch, the covariance is $t_i$ in place of 1. Without the QR, {eq}`given-k`
+# has $\langle h, b_i\rangle$ in place of $h_i$. The $b_i$ aren't orthonormal,
+# so the sum no longer averages to $\langle h, h'\rangle$.
 
 # %% tags=["hide-input"]
 x, weights = special.roots_legendre(48)
@@ -376,8 +377,8 @@ checks.claim(
 # The covariance of $\sqrt{\lambda_K}\, v$ is $C$.
 # :::
 #
-# The last is step 4 of the proof, with any $h'$ in place of $g$. To check
-# them, we use $h_i = 0.7^i$ and $h'_i = (-0.7)^i$, whose squared norms are
+# Remark 2 is step 4 of the proof, with any $h'$ in place of $g$. To check all
+# four, we use $h_i = 0.7^i$ and $h'_i = (-0.7)^i$, whose squared norms are
 # both $0.49 / 0.51$.
 
 # %% tags=["hide-input"]
@@ -427,10 +428,10 @@ checks.claim(
 # ## Your own case
 #
 # This cell checks the proposition for a `law` and a `gradient` of your choice,
-# with $\lambda_k = t_k$. The
-# laws are `Geometric(p)`, `PowerLaw(a)`, `ShiftedPoisson(mu)` and
-# `PoissonP2(mu)`, which the [notation page](../book/notation.md) defines.
-# To check $\lambda_k = 1$, give `FGFD` the argument `precondition=False`.
+# with $\lambda_k = t_k$. The laws are `Geometric(p)`, `PowerLaw(a)`,
+# `ShiftedPoisson(mu)` and `PoissonP2(mu)`, which the
+# [notation page](../book/notation.md) defines. To check $\lambda_k = 1$, give
+# `FGFD` the argument `precondition=False`.
 
 # %% tags=["live"]
 import fgfd
@@ -511,18 +512,17 @@ checks.answer(equal("mean estimate", entries * g[:6], mean(estimates)))
 # :class: dropdown
 # The proof goes through for $i \le 10$, and $\hat g_i = 0$ beyond. So the mean
 # step vanishes wherever $g_1 = \dots = g_{10} = 0$, whatever the rest of the
-# gradient is. So with a cap on $K$, the method can stop at a point
-# that is best only within the first ten coordinates. With all tails positive,
-# $Cg = 0$ only if $g = 0$.
+# gradient is. With a cap on $K$, the method can stop at a point that is best
+# only within the first ten coordinates. With all tails positive, $Cg = 0$ only
+# if $g = 0$.
 # :::
 #
 # ## Notes
 #
-# To cut an infinite sum at a random place, and divide each term by its chance
-# of being kept, is a known way to remove the bias of truncation in Monte Carlo
-# methods; see {cite:t}`kahale2019`. Here each of the two factors $v$ in the
-# estimate carries the square root of that correction. The proposition is the
-# paper's, and the coin example is ours.
+# [Russian roulette](why.ipynb#notes) divides term $i$ of a randomly truncated
+# sum by $t_i$. Here each of the two factors $v$ in the estimate carries the
+# square root of that correction. The proposition is the paper's, and the coin
+# example is ours.
 #
 # Next: [the variance of the estimate](variance.ipynb), since a correct mean is
 # of little use if the variance is infinite.

@@ -145,10 +145,11 @@ _ = parse_law(law), parse_gradient(gradient)
 # is allowed even if the result is infinite.
 # :::
 #
-# The first term is the leakage, and more directions make it as small as we
-# like. The second, the **signal**, is mostly the squared mean given $K$. No
-# number of directions removes that: it holds the squared mean $\|Cg\|_C^2$,
-# and the noise from the draw of $K$ itself.
+# The formula's first term is the leakage, and more directions make it as small
+# as we like. We call the second the **signal**. As $M_K$ grows, it falls to
+# the second moment of $\mathbb E[\hat g \mid K]$, which no number of
+# directions removes. That is the squared mean $\|Cg\|_C^2$, plus the noise
+# from the draw of $K$ itself.
 #
 # In our case by hand, $K = 1$ gives $\frac43 + 2 \cdot \frac43 = 4$, and $K =
 # 2$ gives $\frac14 (\frac43 + 4) + \frac14 \cdot 2 \cdot \frac43 = 2$, as
@@ -321,8 +322,8 @@ checks.claim(
 # :::
 #
 # Independent coordinates that are $\pm\sqrt3$ with probability $1/6$ each, and
-# 0 otherwise, qualify: their variance is $3/3$ and their fourth moment is
-# $9/3$. Coin flips, $\pm1$, don't. Their fourth moment is 1.
+# 0 otherwise, qualify: their variance is $3/3 = 1$ and their fourth moment is
+# $9/3 = 3$. Coin flips, $\pm1$, don't. Their fourth moment is 1.
 
 
 # %%
@@ -362,10 +363,9 @@ checks.claim(
 # ## Your own case
 #
 # This cell checks the formula for a `law`, a `gradient` and a `c` of your
-# choice, with $\lambda_k = t_k$. The
-# laws are `Geometric(p)`, `PowerLaw(a)`, `ShiftedPoisson(mu)` and
-# `PoissonP2(mu)`, which the [notation page](../book/notation.md) defines.
-# To see an infinite variance, give `FGFD` the argument `precondition=False`.
+# choice, with $\lambda_k = t_k$. The laws are `Geometric(p)`, `PowerLaw(a)`,
+# `ShiftedPoisson(mu)` and `PoissonP2(mu)`. To see an infinite variance, give
+# `FGFD` the argument `precondition=False`.
 
 # %% tags=["live"]
 import fgfd

@@ -31,6 +31,10 @@
 # squares of expressions that are affine in $h$, so it is convex: it has no
 # false minima, and gradient descent comes with guarantees. But $h$ is a
 # function. How do we descend on that?
+#
+# Like every chapter, this one opens with the parameters that you can
+# [change and rerun](../book/reproducing.md). In the code, `rng` is a NumPy
+# generator started from `seed`, and `say` prints a sentence.
 
 # %% tags=["parameters"]
 seed = 0
@@ -133,9 +137,10 @@ plots.show(
 # equation of second order, we would have to solve one of fourth order.
 #
 # In an orthonormal basis, each coordinate of $g$ is one slope, and automatic
-# differentiation can give the first $k$ [at once](tour.ipynb). But $g$ has
-# infinitely many. So a slope is cheap, and the whole gradient is not. Can we
-# descend with slopes alone?
+# differentiation can give the first $k$
+# [at once](tour.ipynb#two-routes-to-one-estimate). But $g$ has infinitely
+# many. So a slope is cheap, and the whole gradient is not. Can we descend with
+# slopes alone?
 #
 # ## Four attempts
 #
@@ -156,7 +161,7 @@ i = np.arange(1, 151)  # more coordinates than any draw will ask for
 
 
 def estimate(g, k, stretch=1.0, factor=1.0):
-    v = stretch * rng.standard_normal((math.ceil(k / 2), k))  # one a row
+    v = stretch * rng.standard_normal((math.ceil(k / 2), k))  # in rows
     slopes = v @ g[:k]  # all that we may ask about g
     g_hat = np.zeros(len(g))
     g_hat[:k] = factor * slopes @ v / len(v)
@@ -174,8 +179,8 @@ def estimate(g, k, stretch=1.0, factor=1.0):
 # ### 2. Keep only the first $k$ coordinates
 #
 # Now the direction exists, but the later coordinates of $h$ never move. Take
-# the simplest risk, $\frac12 \|h - h^\star\|^2$, whose gradient is
-# $h - h^\star$. From $h = 0$, it can't fall below
+# the simplest risk, $\frac12 \|h - h^\star\|^2$, whose minimiser is $h^\star$
+# and whose gradient is $h - h^\star$. From $h = 0$, it can't fall below
 # $\frac12 \sum_{i > k} (h_i^\star)^2$. To choose $k$ well, you would have to
 # know the answer. One way out is to double $k$ from time to time. The paper
 # takes another, and we later [race the two](randomness.ipynb).
@@ -225,7 +230,8 @@ plots.show(
 # $$t_i = \mathbb P[K \ge i],$$
 #
 # which we call the **tail**. So $\mathbb E v_i^2 = t_i$, and the estimate is
-# biased: its mean is $t_i g_i$. We use a geometric law.
+# biased: its mean is $t_i g_i$. We use the geometric law with
+# $t_i = 0.8^{i - 1}$.
 
 # %%
 t = 0.8 ** (i - 1)
@@ -331,9 +337,9 @@ plots.show(
 # proofs of convergence rest on that. For attempt 3 it is infinite
 # ({ref}`exercise-no-stretch`).
 #
-# Here is what that costs, at equal mean steps. On our simple risk, the mean
-# square of each coordinate's error obeys an exact recursion. A [later
-# chapter](convergence.ipynb) shows how to derive one.
+# To see what that costs, we give the two methods equal mean steps. On our
+# simple risk, the mean square of each coordinate's error obeys an exact
+# recursion. A [later chapter](convergence.ipynb) shows how to derive one.
 
 
 # %% tags=["hide-input"]
@@ -377,7 +383,7 @@ fig, axes = plots.figure(1, 2, height=2.9, sharey=True)
 titles = r"$h^\star = (1, 0, 0, \ldots)$", r"$(h^\star_i)^2 \propto t_i$"
 for ax, (third, cure), title in zip(axes, exact.values(), titles):
     ax.loglog(np.arange(1, 10_001), third, **styles[random_dimension])
-    ax.loglog(np.arange(1, 10_001), cure, **styles[preconditioned])
+    ax.loglog(np.arange(1, 10_001), cure, "--", **styles[preconditioned])
     ax.set(title=title, xlabel="steps")
 axes[0].set_ylabel("mean risk")
 axes[0].legend()
@@ -392,7 +398,7 @@ plots.show(
 # %% [markdown]
 # So attempt 3 need not diverge, but it has two faults. The paper's proofs
 # don't cover it, and its noise can make it far slower. This comparison is
-# ours. The check below holds the formulas against runs of the code above, and
+# ours. The check below compares the formulas with runs of the code above, and
 # the next page explains how to read it.
 
 
@@ -448,7 +454,7 @@ checks.claim(
 #
 # Cutting an infinite sum off at a random place, and dividing each term by the
 # probability that it survives, is an old Monte Carlo device, often called
-# Russian roulette. Attempt 4 applies it to directions, and inherits its risk
+# Russian roulette. Attempt 4 applies it to directions, and inherits its danger
 # of an infinite variance {cite:p}`kahale2019`.
 #
 # Next: a random dimension, a stretch, the factor $t_K$ and enough directions
