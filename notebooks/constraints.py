@@ -17,10 +17,10 @@
 # step in a mirror variable. The paper leaves them to future work. Do they
 # survive the preconditioner?
 #
-# The paper's bounds do carry over, if both tools are used in the $C$-norm.
-# Only the bound {eq}`convex-bound` needs $\lambda_k = t_k$. The rest holds for
-# any factors that {prf:ref}`algorithm-1` allows. As before,
-# $A = \sum_{n \le N} \alpha_n$.
+# The paper's basic bound, {prf:ref}`theorem-1`, does carry over, if both tools
+# are used in the $C$-norm. Only Theorem 3's bound {eq}`convex-bound` needs
+# $\lambda_k = t_k$. The rest holds for any factors that {prf:ref}`algorithm-1`
+# allows. As before, $A = \sum_{n \le N} \alpha_n$.
 
 # %% tags=["parameters"]
 seed = 0
@@ -64,8 +64,8 @@ rng = np.random.default_rng(seed)
 #
 # Unless the $\gamma_i$ agree wherever $b_i \ne 0$, that is not a multiple of
 # $b$: the rare coordinates are too small. Without a constraint the bias did no
-# harm, since $Cg = 0$ just when $g = 0$. On the edge of a set the gradient
-# isn't zero, and its direction matters.
+# harm, since $Cg = 0$ just when $g = 0$. At a minimiser on the edge of a set,
+# the gradient need not be zero, and its direction matters.
 #
 # ## Project in the C-norm
 #
@@ -113,11 +113,12 @@ rng = np.random.default_rng(seed)
 # The average lies in $S$ because $S$ is convex.
 # :::
 #
-# The theorem compares the run only with the points of $S'$. To approach the
-# least risk over all of $S$, we need $S'$ to be dense in $S$. That holds if
-# $S$ has an interior point, as a ball or a half-space does. It holds for a box
-# too, where we can change finitely many coordinates of $h_1$. But it can fail.
-# If $S$ is the segment from $h_1 = 0$ to a vector of infinite $C$-norm, then
+# The theorem compares the run only with $S'$, the points of $S$ at a finite
+# $C$-distance from $h_1$. To approach the least risk over all of $S$, we need
+# $S'$ to be dense in $S$. That holds if $S$ has an interior point, as a ball
+# or a half-space does. It holds for a box too, since giving $h_1$ the first
+# $k$ coordinates of any point of the box keeps it inside. But it can fail. If
+# $S$ is the segment from $h_1 = 0$ to a vector of infinite $C$-norm, then
 # $S' = \{0\}$, and the method never moves.
 #
 # For the ball of radius $r$, set the derivative of
@@ -206,9 +207,9 @@ plots.show(
 # ball, so steps of order $1 / \sqrt N$ guarantee a rate of $1 / \sqrt N$, as
 # in {ref}`exercise-best-step`.
 #
-# The bound is nearly attained by a linear risk on a half-space, whose iterates
-# move along the boundary. We compare with the point where they are expected to
-# end.
+# The bound {eq}`starting-bound` is nearly attained by a linear risk on a
+# half-space, whose iterates move along the boundary. We compare with the point
+# where they are expected to end.
 
 # %%
 steady = fgfd.FGFD(fgfd.Geometric(0.5), step_size=0.05, c=1.5)
@@ -275,8 +276,8 @@ checks.claim(
 # that $\psi_i(x) - x^2 / 2$ is convex. The function
 # $F(x) = \psi_i(x) - \theta x$ is continuous and strictly convex, and grows
 # without bound far out. So it has exactly one minimiser, which we call
-# $\varphi_i(\theta)$. Inside the interval, where $\psi_i$ is differentiable,
-# $\varphi_i$ is the inverse of $\psi_i'$.
+# $\varphi_i(\theta)$. At points inside the interval where $\psi_i$ is
+# differentiable, $\varphi_i$ is the inverse of $\psi_i'$.
 #
 # The line of slope $\theta$ touches $\psi_i$ at $y = \varphi_i(\theta)$. The
 # height of $\psi_i$ above that line is the **Bregman distance**, and our
@@ -364,8 +365,8 @@ checks.claim(
 #
 # Take 40 random equations in 80 unknowns, of which four aren't zero, and cap
 # $K$ at 80. Many vectors solve the equations, and the question is which one a
-# method finds. {prf:ref}`theorem-h` bounds only the risk, so that the answer
-# comes out sparse is an observation.
+# method finds. {prf:ref}`theorem-h` bounds only the risk. We observe that the
+# answer comes out sparse, and don't prove it.
 
 # %%
 matrix, truth = rng.standard_normal((40, 80)), np.zeros(80)
@@ -405,9 +406,9 @@ plots.show(
 )
 
 # %% [markdown]
-# Once more the bound is nearly attained on a linear risk. The dual is expected
-# to end at $-N \alpha C g$, and we compare with its image. From
-# $\theta_1 = 0$, the Bregman distance is $\psi$ itself.
+# Once more the bound is nearly attained on a linear risk. The dual variable is
+# expected to end at $-N \alpha C g$, and we take $h$ to be $\varphi$ of that.
+# From $\theta_1 = 0$, the Bregman distance is $\psi$ itself.
 
 # %%
 tau, dual = 100, -4000 * 0.05 * C * g

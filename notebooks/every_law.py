@@ -19,8 +19,9 @@
 # converge without that hypothesis?
 #
 # The risk does, under every law. The iterates themselves may not. We keep the
-# notation of [Theorems A and B](sharper_rate.ipynb), and the stable steps {eq}`stable` defined there. The risk need not have a minimiser, so
-# the excess risk is now $\delta(h) = \mathcal R(h) - \inf \mathcal R$, and
+# notation of [Theorems A and B](sharper_rate.ipynb), and the stable steps
+# {eq}`stable` defined there. The risk need not have a minimiser, so the excess
+# risk is now $\delta(h) = \mathcal R(h) - \inf \mathcal R$, and
 # $\delta_n = \delta(h_n)$.
 
 # %% tags=["parameters"]
@@ -142,10 +143,10 @@ checks = Checks(strict=runs == 16)
 # the theorem gives back the rate of {prf:ref}`theorem-a`, with a constant up
 # to twice as large.
 #
-# The bound is nearly attained on a slope, with a short step. We stop two
-# thirds of the way to the minimiser, so that the best $h$ is not the
-# minimiser, and both terms count. To see that $\theta$ is needed, we take a
-# long step on the round bowl with $K = 20$ from [Theorem A's
+# The bound is nearly attained on the straight part of Huber's function, with a
+# short step. We stop two thirds of the way to the minimiser, so that the best
+# $h$ is not the minimiser, and both terms count. To see that $\theta$ is
+# needed, we take a long step on the round bowl with $K = 20$ from [Theorem A's
 # check](sharper_rate.ipynb#the-average).
 
 
@@ -177,10 +178,10 @@ mean_excess = bowl(many_runs(bowl, long, range(40), 200, seed)[0]).mean(axis=1)
 # ### Rough minimisers
 #
 # Now take the round bowl whose minimiser has squared coordinates that fall
-# like $t_i^s$, with $s < 1$, so that $D$ is infinite. Under a geometric law,
-# both {eq}`rough-bound` and the lower bound {eq}`undrawn` are then of order
-# $N^{-s}$. So no method that stays in the span of the draws has a better
-# power.
+# like $t_i^s$, with $s < 1$, so that $D$ is infinite. We call such a minimiser
+# *rough*. Under a geometric law, both {eq}`rough-bound` and the lower bound
+# {eq}`undrawn` are then of order $N^{-s}$. So no method that stays in the span
+# of the draws has a better power.
 
 # %%
 steady = fgfd.FGFD(law, step_size=1 / 6, c=2)  # L = 1, rho = 1, theta = 1/2
@@ -323,14 +324,14 @@ checks.claim(
 # steps therefore fall geometrically.
 #
 # **4. The risk falls before $j_m$ is drawn.** The point $u_m$ makes the first
-# $m$ residuals zero, so $\delta(u_m) = \frac12 \sum_{l > m} \varepsilon_l^2
-# \le \varepsilon_{m+1}^2$. Take $h = u_m$ and $N =
-# N_m$ in {eq}`comparison-bound`. With $B = 1 / \theta^2 + 1 / (2 \theta
-# \alpha)$, it gives $\mathbb E\,\delta_{N_m + 1} \le B
-# \varepsilon_{m+1}^2$. By Markov's inequality, $\delta_{N_m + 1} \ge
-# \varepsilon_m^2 / 8$ has a probability of at most $8B / (m +
-# 1)^2$. And the first $N_m$ steps reach coordinate $j_m$ with a probability of at most $1
-# / m^2$.
+# $m$ residuals zero, so
+# $\delta(u_m) = \frac12 \sum_{l > m} \varepsilon_l^2 \le \varepsilon_{m+1}^2$.
+# Take $h = u_m$ and $N = N_m$ in {eq}`comparison-bound`. With
+# $B = 1 / \theta^2 + 1 / (2 \theta \alpha)$, it gives
+# $\mathbb E\,\delta_{N_m + 1} \le B \varepsilon_{m+1}^2$. By Markov's
+# inequality, $\delta_{N_m + 1} \ge \varepsilon_m^2 / 8$ has a probability of
+# at most $8B / (m + 1)^2$. And the first $N_m$ steps reach coordinate $j_m$
+# with a probability of at most $1 / m^2$.
 #
 # **5. So there is no limit.** Both probabilities have finite sums. By the
 # Borel-Cantelli lemma, almost surely neither event happens once $m$ is large.
@@ -343,8 +344,9 @@ checks.claim(
 # every $\mathbb E\|h_n\|^2$ is finite. The gradient is affine, so by
 # {prf:ref}`proposition-1` the mean iterate takes exact steps along
 # $-C \nabla\mathcal R$. In the plane of $e_{i_m}$ and $e_{j_m}$, it therefore
-# stays a multiple of $C \nu_m$. Its residual $r_m$ tends to zero, by
-# {prf:ref}`theorem-i`. So its coordinate $i_m$ tends to
+# stays a multiple of $C \nu_m$. By convexity its risk is at most the mean
+# risk, which tends to zero by {prf:ref}`theorem-i`. So its residual $r_m$ does
+# too, and its coordinate $i_m$ tends to
 #
 # $$\frac{\gamma_{i_m}}{\gamma_{i_m} + \gamma_{j_m} / \varepsilon_m^2} .$$ (block-limit)
 #
@@ -360,8 +362,8 @@ checks.claim(
 #
 # The proof's example is far too slow to run. We take a milder one, with six
 # pairs $(i_m, j_m) = (m, m + 20)$ and $\varepsilon_m = 1 / m$. It has a finite
-# $D$, so by part 1 every run converges, and the mean of the limits should be
-# {eq}`block-limit`.
+# $D$, so by part 1 every run converges, and coordinate $i_m$ of the limit
+# should have the mean {eq}`block-limit`.
 
 # %%
 epsilon = 1 / np.arange(1, 7)
@@ -398,8 +400,9 @@ plots.show(
     fig,
     "Left: the sixth pair of coordinates. Each run of FGFD ends at its own"
     " minimiser, far along the common coordinate. Exact gradient descent ends"
-    " at the nearest one. Right: FGFD's iterate grows as it learns one pair"
-    " after another. With infinitely many pairs it need never stop.",
+    " at the nearest one (the axes have different scales). Right: FGFD's"
+    " iterate grows as it learns one pair after another. With infinitely many"
+    " pairs it need never stop.",
     "Jagged paths that end at different points of a line, beside a short"
     " straight one. A rising curve above a level one.",
 )

@@ -121,9 +121,9 @@ fixed = Checks()  # for the checks that no parameter affects
 # $$A_n\, \mathbb E_n \delta(h_{n+1}) \le A_n\, \delta(x_n) - \frac{\alpha A_n}2\, G .$$
 #
 # **2. The long step's length.** Only coordinates $i \le K$ of $\hat g_n$ are
-# non-zero, and for those {eq}`second-gamma` is at least $t_K^2 / 3$. So
-# $\|t_K \hat g_n\|_{C_2}^2 \le 3 \|\hat g_n\|^2$, whatever was drawn. By
-# {eq}`plain-variance`, its mean is at most $3 (c + 2)\, G$.
+# non-zero, and for those the mean in {eq}`second-gamma` is at least
+# $t_K^2 / 3$. So $\|t_K \hat g_n\|_{C_2}^2 \le 3 \|\hat g_n\|^2$, whatever was
+# drawn. By {eq}`plain-variance`, its mean is at most $3 (c + 2)\, G$.
 #
 # **3. The long step.** Expand the square, as in {eq}`one-step`. Each step
 # changes finitely many coordinates, so $y_n - h^\star$ has a finite
@@ -178,9 +178,11 @@ fixed = Checks()  # for the checks that no parameter affects
 # `FGFD(..., accelerate=True)` runs this scheme. Given $K$, the directions of
 # {prf:ref}`theorem-l` give an estimate with the same mean, and with no
 # coordinate beyond $K$. So the proof holds for them too, with their $\kappa'$
-# in place of $c + 2$. Its constant is nearly attained on Huber's function, as
-# in [Theorem A's check](sharper_rate.ipynb#the-average), if the minimiser lies
-# where $y_n$ is expected to end. For the geometric law, {eq}`second-gamma` is
+# in place of $c + 2$.
+#
+# The theorem's constant is nearly attained on Huber's function, as in [Theorem
+# A's check](sharper_rate.ipynb#the-average), if the minimiser lies where $y_n$
+# is expected to end. For the geometric law, the mean in {eq}`second-gamma` is
 # $t_i^2 / (1 + q + q^2)$, with $q = 1 - p$.
 
 # %%
@@ -203,11 +205,11 @@ on_slope, without = end(fast), end(plain)
 # A run can be slow for two reasons. The risk may be **flat** in some
 # directions: our first risk has curvatures that halve from each of 24
 # coordinates to the next, and its minimiser has the coordinates $t_i$, so that
-# each adds as much to the $C_2$-distance. Or the minimiser may lie in **rare**
+# they add equally to the $C_2$-distance. Or the minimiser may lie in **rare**
 # coordinates: our second is the round bowl from [Theorem A's
-# check](sharper_rate.ipynb), with squared coordinates that fall like
-# $t_i^{1.1}$. Its $C$-distance is finite, but its $C_2$-distance is not, which
-# breaks the hypothesis.
+# check](sharper_rate.ipynb#breaking-a-hypothesis-an-infinite-distance), with
+# squared coordinates that fall like $t_i^{1.1}$. Its $C$-distance is finite,
+# but its $C_2$-distance is not, which breaks the hypothesis.
 
 # %%
 curvatures = L * 0.5 ** np.arange(24)
@@ -241,10 +243,11 @@ axes[0].legend()
 plots.show(
     fig,
     "Mean and range of eight runs. Left: acceleration starts slowly, then"
-    " falls as $1 / N^2$. Right: it doesn't help, because the risk is mostly"
-    " in coordinates that haven't been drawn yet.",
+    " falls as $1 / N^2$. Right: it stays behind the plain method."
+    " Neither can move a coordinate that hasn't been drawn yet, and both fall"
+    " about as $1 / N$.",
     "On the left one curve bends away below the other. On the right the two"
-    " stay together.",
+    " run parallel.",
 )
 
 
@@ -317,7 +320,7 @@ fixed.claim(
 # moment. If the risk rises over a round of 100 steps, $y$ restarts at the
 # iterate. **We claim no rate for this scheme.**
 #
-# We switch each on in the paper's two linear problems, and change nothing
+# We try both schemes on the paper's two linear problems, and change nothing
 # else. For heat, the paper's step is past the limit of {prf:ref}`theorem-f`,
 # even with the measured $L$. For Poisson, our [bounds on
 # $L$](paper_runs.ipynb) don't decide whether it is. These runs are experiments
@@ -345,8 +348,8 @@ for name, case, size in (
     }
 
 # %% [markdown]
-# The HJB risk isn't convex, so the theorem has nothing to say there. It takes
-# minutes at full size, so its two runs, with one seed, come from the stored
+# The HJB risk isn't convex, so the theorem has nothing to say there. A run
+# takes minutes, so we show two, with one seed, that come from the stored
 # results of `make bench`.
 
 # %% tags=["hide-input"]
@@ -374,9 +377,9 @@ fig.legend(
 )
 plots.show(
     fig,
-    "On heat and Poisson, both schemes beat the plain method in the end, and"
-    " momentum does so sooner. Bands cover three seeds. On HJB we ran only"
-    " momentum and the plain method.",
+    "On heat and Poisson, both schemes reach the dotted line before the plain"
+    " method does, and momentum leads. Bands cover three seeds. On HJB we ran"
+    " only momentum and the plain method.",
     "Three panels of falling risk curves, in which the one with momentum falls"
     " fastest.",
 )
@@ -435,14 +438,14 @@ say(
 
 # %% [markdown]
 # **Which should you use?** Try `momentum=True` first: it was the quicker on
-# these problems, and `solve` uses it if you give `length_scale=` without a
-# `method`. Choose `accelerate=True` for the $1 / N^2$ guarantee. That needs a
-# convex risk, a finite $C_2$-distance, and a `step_size` that you give and
-# that is within the theorem's limit. The automatic step changes as the run
-# goes on and restarts the scheme, so it has no guarantee. Choose
-# `accelerate=True` also when you have slopes but no values, without which
-# momentum can't restart. {prf:ref}`theorem-f` doesn't cover noisy slopes. We
-# expect the long step to gather their errors, so use the plain method there.
+# these problems. Choose `accelerate=True` for the $1 / N^2$ guarantee. That
+# needs a convex risk, a finite $C_2$-distance, and a `step_size` that you give
+# and that is within the theorem's limit. If you give none, the library's
+# automatic step changes as the run goes on and restarts the scheme, so there
+# is no guarantee. Choose `accelerate=True` also when you have slopes but no
+# values, since momentum needs values to decide on a restart.
+# {prf:ref}`theorem-f` doesn't cover noisy slopes. We expect the long step to
+# gather their errors, so use the plain method there.
 #
 # ## Notes
 #
@@ -475,9 +478,9 @@ say(
 #
 # :::{exercise} A slow start
 # :label: exercise-slow-start
-# On a slope along the first coordinate, the short step moves by
-# $\alpha \gamma_1$ on average, in units of the gradient. After how many steps
-# is the long step longer? Take the method `fast` above.
+# On a linear risk with the gradient $e_1$, the short step moves by
+# $\alpha \gamma_1$ on average. After how many steps is the long step longer?
+# Take the method `fast` above.
 # :::
 #
 # :::{solution-start} exercise-slow-start

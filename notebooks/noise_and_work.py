@@ -111,9 +111,9 @@ seeds = range(seed * runs, (seed + 1) * runs)
 #
 # No dimension appears. With a constant step the bound now levels off at a
 # **noise floor**, $\alpha c s^2$. A shorter step lowers that floor, but
-# reaches it more slowly. An `Oracle` lets us add the noise ourselves. We
-# descend on a round bowl with three laws, whose mean dimensions run from 2 to
-# 20.
+# reaches it more slowly. `fgfd.Oracle` makes a risk from any Python function
+# that returns slopes, so we can add the noise ourselves. We descend on a round
+# bowl with three laws, whose mean dimensions run from 2 to 20.
 
 
 # %%
@@ -168,12 +168,12 @@ plots.show(
 
 # %% [markdown]
 # The errors don't cancel if the risk is a parabola on one side of its
-# minimiser and a gentle straight slope on the other. The iterate then spends
-# most of its time on the gentle side, and so does its average. We simulate
-# that on the line, with $K = 1$ and $c = 1$, from the minimiser. There
-# $\gamma_1 = t_1$, so the factor 2 of {prf:ref}`lemma-1` isn't used, and half
-# of the floor is the most that we can expect. That factor is needed for [very
-# heavy tails](sharper_rate.ipynb#the-average).
+# minimiser and a gently rising line on the other. The iterate then spends most
+# of its time on the gentle side, and so does its average. We simulate that on
+# the line, with $K = 1$ and $c = 1$, from the minimiser. There
+# $\gamma_1 = t_1$, while the proof allows for $\gamma_1 = t_1 / 2$. So half of
+# the floor is the most that we can expect. The whole of {eq}`added-noise` is
+# approached by [very heavy tails](sharper_rate.ipynb#the-average).
 
 # %%
 gentle, h, total = 0.03, np.zeros(400), 0  # L = 1 and alpha = 1/4
@@ -243,7 +243,7 @@ checks.claim(
 # - So the width must shrink with the direction: $\varepsilon = w / \|v\|$ puts
 #   the probes at a fixed distance $w$. This is what `Oracle(value=f, width=w)`
 #   does. But now the variance is $\sigma^2 \|v\|^2 / (2 w^2)$, which grows
-#   with the direction, as in the control above.
+#   with the direction. Such noise is the last control in the check above.
 #
 # With exact values, the second choice leaves a bias of order $w^2 \|v\|$. A
 # small $w$ reduces it, but our theorems don't cover it. With noisy values, cap
@@ -321,7 +321,7 @@ for q in (0.5, 0.8, 0.95, 0.99):
 # %% tags=["remove-input"]
 fig, (left, right) = plots.figure(1, 2)
 left.plot(ratios, W, color="black")
-left.axhline(d.sum() ** 2, color="black", ls=":", label=r"$(\sum_i |d_i|)^2$")
+left.axhline(d.sum() ** 2, color="black", ls=":", label="Theorem E's bound")
 left.set(
     xlabel="ratio $q$ of the tails", ylabel="guaranteed work $W$", ylim=(0, 40)
 )
@@ -388,10 +388,10 @@ table(
 
 # %% [markdown]
 # So the best guarantee is not always the best run. The bound has to serve
-# every minimiser at the distance $D$, and this one is easier than most. If in
-# doubt, err towards the heavier tail, but keep $\mathbb E K$ finite. That
-# multiplies $W$ by at most the ratio of the two means, while a tail that is
-# too light can cost the rate.
+# every minimiser at the distance $D$, and this one is not the worst of them.
+# If in doubt, err towards the heavier tail, but keep $\mathbb E K$ finite. A
+# heavier tail multiplies $W$ by at most the ratio of the two means, while a
+# tail that is too light can cost the rate.
 #
 # ## What random directions cost
 #
@@ -527,15 +527,15 @@ checks.claim(
 
 # %% [markdown]
 # The noise of random directions depends on all of the Hessian's eigenvalues,
-# while the exact gradient's step is limited by the largest. So the cost varies
-# with the problem, and here it has vanished at $c = 8$. Whether the random
-# *dimension* is worth having is another question, which has [its own
+# while the exact gradient's step is limited by the largest. So the extra cost
+# varies with the problem, and here it has vanished at $c = 8$. Whether the
+# random *dimension* is worth having is another question, which has [its own
 # chapter](randomness.ipynb).
 #
 # ## Better directions
 #
-# Independent directions overlap, so some of their slopes repeat what others
-# have said. Their lengths vary too. We can remove both kinds of noise. Keep
+# Independent directions overlap, so their slopes partly measure the same
+# thing. Their lengths vary too. We can remove both kinds of noise. Keep
 # $v_m = T_k^{-1/2} z_m$ and the estimate {eq}`estimate`, but draw the $z_m$
 # orthogonal, each of length $\sqrt k$. That needs $M_k \le k$, and so
 # $c \ge 1$. `FGFD(..., directions=...)` offers three kinds.
@@ -615,12 +615,11 @@ checks.claim(
 # {prf:ref}`theorem-a`, {prf:ref}`theorem-b`, {prf:ref}`theorem-i` and
 # {prf:ref}`theorem-j` use nothing else about the directions. So they hold for
 # all three kinds, and the smaller constants allow longer steps.
-# {prf:ref}`theorem-f` holds with $\kappa'$ in place of $c + 2$.
 # {prf:ref}`theorem-d` holds too, since each kind has
 # $\mathbb E\, z_m z_m^\top = I$. At $c = 2$, the guaranteed number of slopes
 # is half as large for frames as for Gaussian directions, and a third as large
 # for axes. [The race on the heat equation](randomness.ipynb#which-directions)
-# measures what is saved in practice. The gain comes from the longer step.
+# measures what is saved in practice.
 #
 # To see the leakage, let the gradient be $e_3$, and sample each coordinate's
 # mean square. By {eq}`coordinate-moment`, Gaussian directions have $a = 1 / M$
@@ -735,8 +734,8 @@ checks.claim(
 # with additive noise. {prf:ref}`theorem-e` is the usual argument for
 # importance sampling, which draws each coordinate in proportion to its size.
 #
-# In a fixed dimension, both kinds of direction in {prf:ref}`theorem-l` are
-# known. Frames give the *stochastic subspace descent* that Kozak, Becker,
+# In a fixed dimension, the frames and the axes of {prf:ref}`theorem-l` are
+# both known. Frames give the *stochastic subspace descent* that Kozak, Becker,
 # Doostan and Tenorio analyse {cite:p}`kozak2021`, and which the paper cites.
 # Axes give *random coordinate descent*, as analysed by Nesterov
 # {cite:p}`nesterov2012`. We add the random dimension, and constants that hold

@@ -10,14 +10,14 @@
 # ---
 
 # %% [markdown]
-# # Theorem K: the paper's runs converge
+# # Theorem K: the heat and Poisson runs converge
 #
 # The paper says that its method provably finds the solution of the [heat
 # equation](heat.ipynb). Its theorems don't quite show that.
 # {prf:ref}`theorem-4` needs a shorter step and a finite $C$-distance.
 # {prf:ref}`theorem-3` contains the run's own gradients, which the paper
 # doesn't bound at this step. And both are about the risk of the average, while
-# the figures show the iterates. Can we prove what Figures 1 and 3 show?
+# the figures show the iterates. Can we prove what Figures 1(a) and 3 show?
 #
 # {prf:ref}`theorem-i` leaves two things to do. We must show that the paper's
 # steps are stable, and that a small risk means a small error. If you only want
@@ -155,8 +155,9 @@ cases = {"heat": experiments.heat(), "Poisson": experiments.poisson()}
 # Let $K \ge j > 512$. In the sums of {eq}`least-constants`, the $K / 2$ terms
 # of the last block have $t_i = t_K$, and the other $K / 2$ have
 # $t_i \ge t_K / \epsilon$. For the latter, {prf:ref}`lemma-1` gives
-# $t_K^2 / (t_i \gamma_i) \le 2 \epsilon^2 \le \epsilon$. With $M_K \ge K / c$
-# and $K \ge 1024$, both expressions are at most
+# $t_K^2 / (t_i \gamma_i) \le 2 \epsilon^2 \le \epsilon$, and $t_K \le t_j$
+# gives $t_K^2 / (t_i \gamma_j) \le \epsilon / (1 - \epsilon)$. With
+# $M_K \ge K / c$ and $K \ge 1024$, both expressions are at most
 #
 # $$\frac{(1 + \epsilon)\, c / 2 + 1 + c / 1024}{1 - \epsilon} < 1.01 + \frac c2 .$$
 #
@@ -202,7 +203,7 @@ table(
 # degree at most 12 in each variable. A Gauss rule integrates their squares.
 # The function `weighted_rows` returns a matrix $A$ with
 # $\|Av\|^2 = \|\mathcal L v\|_\Omega^2 + \|v\|_\Lambda^2$, and the largest
-# ratio of two such sums of squares is a singular value.
+# ratio of two such sums of squares is the square of a singular value.
 
 # %%
 bar, shape = cases["heat"].judged_on, cases["Poisson"].judged_on
@@ -336,9 +337,9 @@ checks.claim(
 #
 # $$Q = \|\phi\|_\Omega^2 + \|\phi\|_{t = 0}^2 + \|\partial_\nu \phi\|_{\text{ends}}^2 .$$
 #
-# **2. Heat: the slopes at the ends.** Integrate the derivative in $x$ of
-# $(x / \pi - 1)\, \phi_x^2$ over $\Omega$. Since $|x / \pi - 1| \le 1$ and
-# $2 |\phi_x \phi_{xx}| \le \phi_x^2 / 2 + 2 \phi_{xx}^2$,
+# **2. Heat: the normal derivative at the ends.** Integrate the derivative in
+# $x$ of $(x / \pi - 1)\, \phi_x^2$ over $\Omega$. Since $|x / \pi - 1| \le 1$
+# and $2 |\phi_x \phi_{xx}| \le \phi_x^2 / 2 + 2 \phi_{xx}^2$,
 #
 # $$\|\partial_\nu \phi\|_{\text{ends}}^2 \le \Bigl(\frac1\pi + \frac12\Bigr) \|\phi_x\|_\Omega^2 + 2 \|\phi_{xx}\|_\Omega^2 .$$
 #
@@ -407,9 +408,10 @@ checks.claim(
 # By Cauchy-Schwarz, we can take $B = 4 + 4 \sqrt5 < 13$.
 # :::
 #
-# How sharp are the constants? The polynomials give the worst errors below.
-# Heat's constant is within a factor of 1.5 of the best possible. Poisson's may
-# be over five times too large, so its check is a weak one.
+# How sharp are the constants? The figure shows the worst errors among the
+# polynomials above. Heat's constant is within a factor of 1.5 of the best
+# possible. Poisson's may be over five times too large, so its check is a weak
+# one.
 
 # %%
 bound = {"heat": 17, "Poisson": 26}  # Theorem K
@@ -477,10 +479,11 @@ checks.claim(
 # large between them. It can still be applied afterwards, to the function that
 # a run returns, if we integrate that function's risk accurately.
 #
-# We do both for one run of each problem, on the paper's Roberts nodes and in
-# the span that its law reaches. Both steps are stable with the computed $L$.
-# The best point of comparison in {eq}`comparison-bound` is found by ridge
-# regression.
+# We apply both theorems to one run of each problem, on Roberts nodes and in
+# the span that its law reaches in practice: 128 kernels for heat, and 256 for
+# Poisson. Both steps are stable with the computed $L$. The point $h$ that
+# makes {eq}`comparison-bound` least solves a regularised least-squares
+# problem.
 
 
 # %% tags=["hide-input"]
@@ -670,5 +673,5 @@ say(
 # only in $L^2$, which is too weak to control derivatives.
 # :::
 #
-# That ends our theorems. The last part of the book teaches [two
+# That ends our theorems. The next part of the book teaches [two
 # tools](tutorial.ipynb) for your own problems.

@@ -131,14 +131,17 @@ checks = Checks(strict=runs == 24)
 # $\delta_n$.
 # :::
 #
-# For $c < 1$ there is a smaller constant, $1 + 3c$, since $1 / M_K \le c$. For
-# large $c$, no constant for every law is much smaller. The leakage nears $2c$
-# when the tails fall so slowly that $t_i \approx t_k$ for most $i \le k$, as for
-# $t_i = i^{-a}$ with a small $a$: far out, its factor tends to $2c / (1 + 2a)$. Such
-# a law is too heavy to sample, so we sum the formula for one far coordinate.
-# We keep the leakage alone, and let it stay at its last value beyond $K =
-# 10^6$, where it has levelled off. Most of the sum comes from that
-# extrapolated part.
+# How sharp are the constants? We compute three examples, and check them at the
+# end of the next section.
+#
+# For $c < 1$, we can lower $\kappa$ to $1 + 3c$, since $1 / M_K \le c$. For
+# large $c$, no $\kappa$ that serves every law is much below $2(1 + c)$. The
+# reason is the leakage, which nears $2c\, \|g\|^2$ when $t_i \approx t_k$ for
+# most $i \le k$. With $t_i = i^{-a}$, the leakage of $g = e_j$ tends to
+# $2c / (1 + 2a)$ as $j$ grows. A law with a small $a$ is too heavy to sample,
+# so we sum the formula for one large $j$. We keep only the leakage, and hold
+# it at its last value beyond $K = 10^6$, where it has levelled off. Most of
+# the sum comes from that extrapolated part.
 
 # %%
 c, far = 20, 2000
@@ -152,9 +155,10 @@ heavy_moment = mass[far:] @ leakage[far:] / t[far]
 
 # %% [markdown]
 # For $\rho \le 1$, the rate's constant is nearly attained by Huber's function:
-# a long, straight slope that ends in a short parabola. Here and below,
-# `many_runs` returns the iterates and the averages of several seeded runs, at
-# the steps that we list.
+# a long, straight descent that ends in a short parabola. Our law has
+# $\gamma_i = t_i / 1.8$, by {eq}`geometric-gamma`. Here and below, `many_runs`
+# returns the iterates and the averages of several seeded runs, at the steps
+# that we list.
 
 
 # %%
@@ -176,7 +180,7 @@ on_slope = rate(2 * 1.8**0.5, method.step_size, 2000)
 # {eq}`variance-formula` the least $\kappa$ is then $1 + (k + 1) / M_k$, and
 # each step multiplies the mean risk by $1 - \alpha L (2 - \rho)$. We take
 # $k = 20$, $c = 2$ and $\rho = 1.5$, a step that $\kappa = 2(1 + c)$ would not
-# allow.
+# allow. To fix $K$ in the code, we cap a law whose mean is huge.
 
 # %%
 always_20 = fgfd.Geometric(1e-12).truncated(20)
@@ -626,8 +630,8 @@ checks.claim(
 # Inequality {eq}`paid-for` holds with $\alpha_n$ for $\alpha$ and $m = 1$, so
 # $2 \sum_n \alpha_n \mathbb E\,\delta_n \le D^2$. The average $\hat h$ has the
 # weights $\alpha_n / A$, with $A = \sum_n \alpha_n$, and so its excess risk is
-# at most $D^2 / (2A)$. That is least when every step is $1 / (\kappa L)$. Nothing
-# is gained by letting the steps decay.
+# at most $D^2 / (2A)$. That is least when every step is $1 / (\kappa L)$.
+# Nothing is gained by letting the steps decay.
 # :::
 #
 # :::{exercise} When averaging hurts
