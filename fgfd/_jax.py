@@ -1,9 +1,9 @@
-"""All that a JAX risk needs: pytrees, derivatives, the compiled loop, and checks on tracing."""
+"""What JAX does for a risk or a formula: pytrees, derivatives, the compiled loop, and checks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, fields
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import jax
@@ -135,6 +135,29 @@ def _gradient(risk: Partial, h: np.ndarray) -> jax.Array:
 @jax.jit
 def _hessian_product(risk: Partial, h: np.ndarray, v: np.ndarray) -> jax.Array:
     return jax.jvp(jax.grad(risk), (h,), (v,))[1]
+
+
+class Formula:
+    """A JAX function of one point, with its partial derivatives at many points."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function = function
+        self._compiled = cache(lambda wanted: jax.jit(jax.vmap(self._partials(wanted))))
+
+    def _partials(self, wanted: Sequence[tuple[int, ...]]) -> Callable[[Any], Any]:
+        def at(p: Any) -> Any:
+            tensors, function = [], self._function
+            for _ in range(max(map(len, wanted)) + 1):
+                tensors.append(function(p))
+                function = jax.jacfwd(function)
+            return jnp.stack([tensors[len(axes)][(..., *axes)] for axes in wanted])
+
+        return at
+
+    def __call__(self, points: Any, wanted: Sequence[tuple[int, ...]]) -> Any:
+        """Return an array indexed by point, then by derivative."""
+        values = self._compiled(tuple(wanted))(points)
+        return np.asarray(values) if isinstance(points, np.ndarray) else values
 
 
 def point_rows(points: Any, dim: int) -> tuple[Any, bool]:

@@ -4,19 +4,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.numpy import exp, pi, sin
 
 from fgfd import FGFD, Box, Matern, PoissonP2, Polygon, Problem, Residual, Solution, solve
 from fgfd._guards import integer, positive
+from fgfd._jax import Formula
 from fgfd.problems.function import Function
 from fgfd.problems.sobolev.discretize import Discretization, discretize
 from fgfd.problems.terms import Read
 from fgfd.spaces.domains import MOST_NODES, Domain
 from fgfd.spaces.orthonormal import sobolev_weights
-from fgfd.spaces.sobolev import differentiate
 
 __all__ = ["Experiment", "heat", "hjb", "poisson"]
 ERROR_NODES = 2000  # enough for two digits of an error
@@ -75,8 +74,7 @@ def relative_error(
     """Return ‖function - exact‖ / ‖exact‖ in H^order, on nodes beyond those of any run."""
     points, weights, _ = domain.nodes(ERROR_NODES, skip=MOST_NODES)
     factors = sobolev_weights(order, np.ones(domain.dim))
-    partials = [differentiate(lambda p: exact(p[None])[0], axes) for axes in factors]
-    truth = np.column_stack([jax.vmap(partial)(points) for partial in partials])
+    truth = Formula(lambda p: exact(p[None])[0])(points, list(factors))
     found = function.iterate.read(points, [Read(0, axes) for axes in factors])
     norm = lambda table: np.sqrt(weights @ table**2 @ np.square(list(factors.values())))
     return float(norm(found - truth) / norm(truth))

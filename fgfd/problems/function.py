@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fgfd._guards import sorted_axes
-from fgfd._jax import point_rows, require_float64
+from fgfd._jax import Formula, point_rows, require_float64
 from fgfd.problems.diagnosis import ResolutionWarning
 from fgfd.problems.terms import Names, Read
-from fgfd.problems.tracing import Formula, blame
+from fgfd.problems.tracing import blame
 from fgfd.spaces.domains import Domain
 from fgfd.spaces.matern import Axes, Matern, center_points, combination, tabulate
 from fgfd.spaces.outline import Outline, draw, outline_of, panels, within

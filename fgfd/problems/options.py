@@ -12,13 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from fgfd._guards import finite, integer, require_unmasked
-from fgfd._jax import strict_indices
+from fgfd._jax import Formula, strict_indices
 from fgfd.algorithm import FGFD
 from fgfd.laws import Law, PoissonP2
 from fgfd.problems.function import Function, Iterate
 from fgfd.problems.problem import Statement
 from fgfd.problems.terms import Names, Read
-from fgfd.problems.tracing import Formula, blame
+from fgfd.problems.tracing import blame
 from fgfd.spaces.domains import Domain
 from fgfd.spaces.matern import RIDGE, Axes, Matern
 from fgfd.spaces.quadrature import Rule

@@ -15,11 +15,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from fgfd._guards import finite, integer, positive, require_unmasked
-from fgfd._jax import require_float64
+from fgfd._jax import Formula, require_float64
 from fgfd.problems import terms as kinds
 from fgfd.problems.function import Iterate, Tables, TrialSpace
 from fgfd.problems.terms import Data, Energy, Names, Periodic, Read, Reader, Residual, Term
-from fgfd.problems.tracing import Ansatz, Formula, Integrand, Taylor, blame, checked_ansatz
+from fgfd.problems.tracing import Ansatz, Integrand, Taylor, blame, checked_ansatz
 from fgfd.spaces.domains import Domain, Region, chunks
 from fgfd.spaces.quadrature import BATCH, Nodes, Rule, batches, join
 
@@ -95,6 +95,11 @@ class Piece:
     def expand(self, nodes: Nodes, iterate: Iterate) -> Taylor:
         z = self.tables(iterate.space, nodes.points).apply(iterate.coefficients)
         return self.integrand.expand(nodes.points, nodes.normals, z)
+
+    def expand_at_zero(self) -> Taylor:
+        points, _, normals = next(self.nodes(128, "roberts"))
+        z = np.zeros((len(points), len(self.integrand.reads)))
+        return self.integrand.expand(points, normals, z)
 
     def curvatures(self, taylor: Taylor) -> np.ndarray:
         """The size of the risk's second derivative in each read, with a row for each node."""

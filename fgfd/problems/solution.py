@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from fgfd._files import FilePath, Header, read_file, report_damage, write_file
+from fgfd._jax import Formula
 from fgfd.problems.diagnosis import TermReport
 from fgfd.problems.function import DomainCheck, Function, Iterate, Span, TrialSpace
 from fgfd.problems.terms import checked_names
-from fgfd.problems.tracing import Ansatz, Formula, checked_ansatz
+from fgfd.problems.tracing import Ansatz, checked_ansatz
 from fgfd.spaces.domains import Box
 from fgfd.spaces.matern import Matern
 from fgfd.spaces.outline import Outline, plot_side

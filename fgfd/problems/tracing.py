@@ -7,7 +7,7 @@ list, because compiling a problem's terms would take longer than solving the pro
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,9 +16,8 @@ import numpy as np
 from jax.extend import core
 from jax.typing import ArrayLike
 
-from fgfd._jax import strict_indices
+from fgfd._jax import Formula, strict_indices
 from fgfd.problems.terms import Read, Reader
-from fgfd.spaces.matern import Axes
 from fgfd.spaces.quadrature import BATCH
 
 Ansatz = Callable[[jax.Array, jax.Array], jax.Array]
@@ -65,29 +64,6 @@ def blame(name: str) -> Iterator[None]:
             raise ValueError(f"{name}: an axis is out of range: {error}") from error
         kind = ValueError if isinstance(error, ValueError) else TypeError
         raise kind(f"{name}: {error}") from error
-
-
-class Formula:
-    """A JAX function of one point, with its partial derivatives at many points."""
-
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self._function = function
-        self._compiled = cache(lambda wanted: jax.jit(jax.vmap(self._partials(wanted))))
-
-    def _partials(self, wanted: Sequence[Axes]) -> Callable[[Any], Any]:
-        def at(p: Any) -> Any:
-            tensors, function = [], self._function
-            for _ in range(max(map(len, wanted)) + 1):
-                tensors.append(function(p))
-                function = jax.jacfwd(function)
-            return jnp.stack([tensors[len(axes)][(..., *axes)] for axes in wanted])
-
-        return at
-
-    def __call__(self, points: Any, wanted: Sequence[Axes]) -> Any:
-        """Return an array indexed by point, then by derivative."""
-        values = self._compiled(tuple(wanted))(points)
-        return np.asarray(values) if isinstance(points, np.ndarray) else values
 
 
 class Taylor(NamedTuple):

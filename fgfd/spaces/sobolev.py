@@ -12,14 +12,13 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 
 from fgfd._guards import as_rows, finite, integer, require_memory, sorted_axes, vector
-from fgfd._jax import require_float64, strict_indices
+from fgfd._jax import Formula, require_float64, strict_indices
 from fgfd.spaces.domains import MOST_NODES, Domain, chunks
 from fgfd.spaces.matern import Axes, Matern, center_points, require_smooth, tabulate
 from fgfd.spaces.orthonormal import (
@@ -133,12 +132,10 @@ class SobolevSpace:
     def project(self, function: Callable[[Any], Any]) -> np.ndarray:
         """Return the coordinates nearest, in the space's norm, to a JAX function of one point."""
         require_float64()
-        partials = [differentiate(function, axes) for axes in self._factors]
-        compiled = jax.jit(jax.vmap(lambda p: jnp.array([f(p) for f in partials], float)))
         try:
             with strict_indices():
                 float(function(jnp.asarray(self.nodes.points[0])))
-                return projection(self, lambda points, _: np.asarray(compiled(points)))
+                return projection(self, Formula(lambda p: jnp.asarray(function(p), float)))
         except (TypeError, IndexError) as error:
             raise TypeError(
                 f"project needs a jax.numpy function from a point of shape ({self.domain.dim},) "
@@ -218,10 +215,3 @@ def projection(space: SobolevSpace, derivatives: Derivatives) -> np.ndarray:
     """
     factor = space._qr(derivatives)
     return space.r_factor @ solve_triangular(factor[:-1, :-1], factor[:-1, -1])
-
-
-def differentiate(function: Callable[[Any], Any], axes: Axes) -> Callable[[Any], Any]:
-    if not axes:
-        return function
-    lower = differentiate(function, axes[1:])
-    return lambda p: jax.jacfwd(lower)(p)[axes[0]]
