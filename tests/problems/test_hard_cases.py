@@ -63,6 +63,59 @@ def test_the_logarithm_cures_the_fit():
     assert solution.constants["r"] == pytest.approx(best_rate(1e9), rel=1e-6)
 
 
+def spreading_fit(shift):
+    """Fit r in u_t = u_xx / 10 + r u, with u and its data divided by exp(shift t)."""
+
+    def exact(points, rate):
+        t, x = points.T
+        return np.exp((rate - shift - np.pi**2 / 10) * t) * np.sin(np.pi * x)
+
+    rng, strip = np.random.default_rng(0), Box([0, 0], [1, 1])
+    points = np.column_stack([np.linspace(0.6, 1, 40), rng.uniform(0, 1, 40)])
+    values = exact(points, 11) * (1 + 0.02 * rng.standard_normal(40))
+    terms = [
+        Residual(lambda p, w: w.d(0) - w.d(1, 1) / 10 - (w.r - shift) * w.value, on=strip),
+        Residual(lambda p, w: w.value - jnp.sin(np.pi * p[1]), on=strip.face(0, "lower")),
+        Residual(lambda p, w: w.value, on=strip.face(1, "lower") | strip.face(1, "upper")),
+        Data(points, values),
+    ]
+    return Problem(strip, terms, constants={"r": 9}), curve_fit(exact, points, values, 11)[0][0]
+
+
+def test_a_pde_that_grows_from_a_small_seed_says_so_and_an_exponential_cures_it():
+    plain, _ = spreading_fit(shift=0)
+    with pytest.warns(fgfd.ResolutionWarning, match=r"exp\(g t\)"):
+        assert fgfd.solve(plain).error_estimate == np.inf
+    divided, best = spreading_fit(shift=9)
+    assert fgfd.solve(divided).constants["r"] == pytest.approx(best, rel=1e-5)
+
+
+@pytest.mark.parametrize("rate", [12, 20, 30])
+def test_a_small_seed_is_noticed_with_conditions_at_both_ends(rate):
+    line, x = Box(0, 1), np.linspace(0.7, 1, 30)
+    terms = [
+        Residual(lambda p, w: w.d(0, 0) - w.k**2 * w.value, on=line),
+        Residual(lambda p, w: w.value - 1, on=Point(0)),
+        Residual(lambda p, w: w.d(0) - w.k * jnp.tanh(w.k) * w.value, on=Point(1)),
+        Data(x, np.cosh(rate * x) * (1 + 0.01 * np.random.default_rng(1).standard_normal(30))),
+    ]
+    with pytest.warns(fgfd.ResolutionWarning, match="many powers of ten"):
+        solution = fgfd.solve(Problem(line, terms, constants={"k": 0.8 * rate}))
+    assert solution.error_estimate == np.inf
+
+
+def test_data_may_fix_an_amplitude_beside_a_condition_that_is_zero_up_to_rounding():
+    line, x = Box(0, 1), np.linspace(0.1, 0.9, 20)
+    terms = [
+        Residual(lambda p, w: w.d(0, 0) + w.k**2 * w.value, on=line),
+        Residual(lambda p, w: w.value - jnp.sin(np.pi * p[0]), on=line.boundary),
+        Data(x, 3 * np.sin(np.pi * x)),
+    ]
+    solution = fgfd.solve(Problem(line, terms, constants={"k": 3}))
+    assert solution.constants["k"] == pytest.approx(np.pi, rel=1e-9)
+    assert not solution.warnings
+
+
 def test_growth_without_data_is_not_blamed_on_a_missing_condition_and_the_logarithm_cures_it():
     def stated(equation, first):
         start = Residual(lambda p, u: u.value - first, on=Point(0))

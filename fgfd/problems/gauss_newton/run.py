@@ -188,13 +188,13 @@ def _refine_or_march(first: Collocation, options: SolveOptions, log: StepLog) ->
 
 
 def _checked_without_data(estimate: ErrorEstimate, options: SolveOptions) -> ErrorEstimate:
-    """Solve an initial value problem again, with its constants frozen and its equations alone.
+    """Solve a problem of growth again, with its constants frozen and its equations alone.
 
     Where a tiny residual moves the solution far, data can pull it away at almost no penalty.
     """
     fit, statement = estimate.fit, estimate.fit.collocation.statement
     alone = replace(statement, pieces=[p for p in statement.pieces if fit.scales.rescales(p)])
-    if statement.vanishing or not alone.initial_value:
+    if statement.vanishing or not (alone.initial_value or estimate.has_a_seed()):
         return estimate
     resolution = options.resolution(alone, fit.collocation.resolution.size)
     again = _refit(fit, Collocation(alone, resolution), Phase(1, frozen=True), None)

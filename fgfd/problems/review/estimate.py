@@ -93,6 +93,14 @@ class ErrorEstimate:
         scale = np.maximum(self.variations, _OFFSET_SHARE * self.sizes)
         return not np.all(errors <= RESOLVED * scale)
 
+    def has_a_seed(self) -> bool:
+        """Whether a condition asks for a value that is tiny beside u, and yet not zero."""
+        statement = self.fit.collocation.statement
+        scales = Scales(statement.domain.upper - statement.domain.lower, self.sizes)
+        asked = [(piece, piece.expand_at_zero()) for piece in statement.pieces if piece.condition]
+        shares = [np.max(abs(at.values) / scales.of_equations(piece, at)) for piece, at in asked]
+        return any(_ROUNDING < share < RESOLVED for share in shares)
+
     def reports(self) -> list[TermReport]:
         variation = float(np.min(self.variations / self.fit.scales.magnitudes))
         return [misfit.report(variation) for misfit in self.misfits]

@@ -18,9 +18,10 @@ from fgfd.spaces.orthonormal import to_orthonormal
 _LARGEST = 0.1  # beyond this error, even the size of the solution is in doubt
 _UNEXPLAINED = 0.6  # of the data's standard deviation. A larger misfit is hardly a fit.
 _FALSE_ALARMS = 1e-3  # at most about this share of fits, where the noise is independent
-_LOGARITHM = (
+_FAST_GROWTH = (
     "If u grows by many powers of ten, solve for v = log u. To fit data, keep u as a second "
-    "unknown, with the equation u = exp(v). For stiff kinetics, use scipy.integrate.solve_ivp."
+    "unknown, with the equation u = exp(v). In a linear PDE, divide u and its data by exp(g t), "
+    "with g near the rate of growth. For stiff kinetics, use scipy.integrate.solve_ivp."
 )
 _THIN_BODY = "For a thin elastic body, use finite elements instead, such as those of scikit-fem."
 
@@ -89,15 +90,16 @@ def _cause(estimate: ErrorEstimate) -> tuple[str, bool]:
     many = estimate.undetermined and (statement.quadratic or estimate.residual < RESOLVED)
     if estimate.unstable or (many and statement.initial_value and not statement.guesses):
         return (
-            "The initial conditions don't hold the solution in place: a tiny error in them or in "
+            "The conditions don't hold the solution in place: a tiny error in them or in "
             "the equations grows into a large one, as when u grows from a small seed."
         ), False
     if many:
         return _undetermined(estimate), False
     if estimate.undetermined or not fit.converged:
         return (
-            "The run has not converged: its Gauss-Newton steps stalled. Give a better guess as "
-            "start=, such as the solution of an easier problem."
+            "The run has not converged: its Gauss-Newton steps stalled. Check that a solution "
+            "exists on the whole domain. If it does, give a better guess as start=, such as the "
+            "solution of an easier problem."
         ), False
     if estimate.gaining or not statement.vanishing:
         cause = f"The kernels didn't resolve the solution. Raise size above {size}.{guess}"
@@ -116,8 +118,8 @@ def _cause(estimate: ErrorEstimate) -> tuple[str, bool]:
 def _way_out(estimate: ErrorEstimate) -> str:
     """For the kinds of problem on which no size and no start may help."""
     statement = estimate.fit.collocation.statement
-    if estimate.unstable or statement.initial_value:
-        return _LOGARITHM
+    if estimate.unstable or statement.initial_value or estimate.has_a_seed():
+        return _FAST_GROWTH
     vector_pde = statement.names.functions >= statement.domain.dim > 1 and statement.order > 0
     return _THIN_BODY if vector_pde else ""
 
@@ -131,8 +133,8 @@ def _undetermined(estimate: ErrorEstimate) -> str:
             "condition that tells them apart, or fix a constant."
         )
     return (
-        f"The terms don't determine {free}: the solution is not unique, or nearly so, and this is "
-        "just one of many. Add the condition that is missing, or one that fixes the amplitude."
+        f"The terms don't determine {free}: the solution is not unique, or nearly so, and at a "
+        "resonance there may be none. Add the missing condition, or one that fixes the amplitude."
     )
 
 

@@ -210,11 +210,9 @@ def _coefficients(statement: Statement) -> dict[Axes, float]:
     piece = max(pieces, key=lambda piece: piece.order, default=None)
     if piece is None or not (piece.squared or piece.integrand.degree == 2):
         return {}
-    (points, _, normals), reads = next(piece.nodes(128, "roberts")), piece.integrand.reads
-    taylor = piece.integrand.expand(points, normals, np.zeros((len(points), len(reads))))
-    sizes = np.sqrt(piece.curvatures(taylor).mean(axis=0))
+    sizes = np.sqrt(piece.curvatures(piece.expand_at_zero()).mean(axis=0))
     return {
         axes: size
-        for (_, axes), size in zip(reads, sizes)
+        for (_, axes), size in zip(piece.integrand.reads, sizes)
         if len(set(axes)) < 2 and 0 < size < np.inf
     }
