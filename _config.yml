@@ -16,12 +16,12 @@ sphinx:
     - sphinx-mathjax-offline
     - sphinx_exercise
     - sphinx_proof
+    - tools.extensions.line_breaks
     - tools.extensions.live_cells
     - tools.extensions.live_figures
     - tools.extensions.no_thebe
     - tools.extensions.solutions
     - tools.extensions.statements
-    - tools.extensions.whole_numbers
   config:
     autodoc_member_order: bysource
     autodoc_typehints: none
