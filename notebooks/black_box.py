@@ -582,6 +582,9 @@ say(
 #   value there is near a bound, wide probes can push $u$ onto that bound.
 # - **The cost has corners**, as a maximum over points has, or the answer jumps
 #   or has fine detail in two or three dimensions. Progress is then slow.
+# - **The cost drifts with time.** The search compares values that were
+#   measured far apart. Subtract the cost of one fixed function, which you
+#   measure again from time to time.
 # - **The cost is usually the same, and rarely far off**, as a rare failure's
 #   indicator is. That looks like a glitch, so return a mean of many runs.
 #

@@ -227,7 +227,9 @@ all_risks = mean(np.stack(list(risks.values()), axis=1))
 checks.claim(
     "Theorem I",
     "For a smooth convex risk and a stable step, every point h gives a bound"
-    " on the excess risk: δ(h) / θ² + ‖h − h₁‖² / (2θαN), in the C-norm.",
+    " on the excess risk after N steps. One term is the excess risk at h, and"
+    " the other is its squared C-distance from the start, over N, each with a"
+    " factor that depends on the step.",
     *attained(on_slope, valley(averages[:, 0])),
     at_most(
         "mean excess risk at a long step", on_bowl(1.5), mean(mean_excess)
@@ -236,9 +238,9 @@ checks.claim(
 )
 checks.claim(
     "Theorem I, rough minimisers",
-    "On a round bowl whose minimiser's squared coordinates fall like the power"
-    " s < 1 of geometric tails, the risk after N steps falls like the power −s"
-    " of N.",
+    "Let the risk be the squared distance to a point whose squared coordinates"
+    " fall like the power s < 1 of geometric tails. After N steps it falls"
+    " like the power −s of N.",
     equal("fitted power of N", [-s for s in risks], powers, digits=2),
     at_most("risk, against the upper bound", list(upper.values()), all_risks),
     at_least("against the lower bound", list(lower.values()), all_risks),
@@ -416,7 +418,7 @@ checks.claim(
     " example with many minimisers, the mean limit lies further along the"
     " commonly drawn coordinates than the nearest minimiser does.",
     equal(
-        "mean limit of the sum of the six common coordinates",
+        "mean limit of the sum of that example's six common coordinates",
         predicted.sum(),
         mean(limits.sum(axis=1)),
     ),

@@ -276,7 +276,7 @@ checks.claim(
     "Gallery",
     "By default, solve meets a limit on each problem's relative L² error.",
     *(
-        at_most(f"error, {n}", r["limit"], r["error"], floor=r["limit"])
+        at_most(f"error on “{n}”", r["limit"], r["error"], floor=r["limit"])
         for n, r in results.items()
     ),
     at_most(
@@ -293,7 +293,7 @@ checks.claim(
         1,
         sum("remains" in w for w in corner.warnings),
     ),
-    control(at_most("error, corner", 1e-3, missed, digits=1)),
+    control(at_most("error on the L", 1e-3, missed, digits=1)),
 )
 
 # %% [markdown]

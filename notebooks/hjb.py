@@ -283,7 +283,7 @@ trial = 300 * np.random.default_rng(seed).standard_normal(few)
 padded = np.pad(trial, (0, size - few))
 checks.claim(
     "HJB set-up (ours)",
-    "The library's HJB experiment is the problem that this page states.",
+    "The library's HJB experiment is the problem that its chapter states.",
     vanishes(
         "relative gap between the two HJB risks, at a random function",
         form.risk(trial) / risk(padded) - 1,
@@ -572,7 +572,7 @@ curves = {
 }
 say(
     "The dots are this page's run, with the same random numbers if `seed` is"
-    " 0. In the stored runs, the updated gradient was typically"
+    " 0. In the worse stored run, the updated gradient was typically"
     f" {percent(mismatch, 1)} out by the time that it was replaced. The"
     " estimate's own noise is larger than the gradient itself."
 )
@@ -677,7 +677,7 @@ checks.claim(
     "The error of an HJB iterate is decided by its residual along the best"
     " control's paths, which keep to the middle of the box.",
     equal(
-        "mean error at t = 0 of this page's last HJB iterate",
+        "mean error at t = 0 of the HJB chapter's last iterate",
         mean_error(latest),
         mean(along_paths(latest)),
         digits=2,

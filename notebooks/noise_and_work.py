@@ -702,7 +702,8 @@ sampled = np.stack(list(estimates.values()), axis=1)
 checks.claim(
     "Theorem L",
     "Orthogonal frames and random axes keep the estimate's mean. They lower"
-    " (κ, κ′) from (2c + 2, c + 2) to (2c − 1, c) and to (c, c).",
+    " the bounds (κ, κ′) on its second moments from (2c + 2, c + 2) to"
+    " (2c − 1, c) and to (c, c).",
     equal(
         "κ′ of the three kinds, attained when K = c = 4",
         [constants[kind][1] for kind in kinds],

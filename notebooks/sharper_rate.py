@@ -419,7 +419,7 @@ checks.claim(
     "A stable step never raises the mean risk, convex or not. Under Theorem"
     " A's hypotheses, the last iterate has the rate 1/N.",
     equal(
-        "one step's mean fall on a round bowl, over the squared gradient",
+        "one step's mean fall of a quadratic, over the squared gradient",
         guaranteed_fall(4 + 2, L, limit),
         mean(fall(limit)),
     ),

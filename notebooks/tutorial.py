@@ -273,7 +273,7 @@ print(textwrap.fill(doubtful.warnings[0], 75))
 # | Stiff kinetics, such as Robertson's reactions | Use SciPy's `solve_ivp`, with an implicit method. |
 # | Thin elastic bodies, singular corners, holes far smaller than the domain | Use finite elements, such as scikit-fem's. |
 # | Shocks, and coefficients that jump | Smooth them, or state the problem as an `Energy`. |
-# | Growth from a small seed, by about $10^5$ or more in a nonlinear equation or a fit, and $10^{10}$ in a linear equation | Solve for $v = \log u$. To fit data, keep $u$ as a second unknown, with the equation $u = e^v$. |
+# | Growth from a small seed, by about $10^5$ or more in a nonlinear equation or a fit, and $10^{10}$ in a linear equation | Solve for $v = \log u$. To fit data, keep $u$ as a second unknown, with the equation $u = e^v$. In a linear PDE, divide $u$ and its data by $e^{gt}$, with $g$ near the rate of growth. |
 # | Long nonlinear evolutions in space and time | Step in time, with another tool. |
 #
 # There are other limits to know:
@@ -282,9 +282,12 @@ print(textwrap.fill(doubtful.warnings[0], 75))
 #   can't see what both miss. Narrow loads are sought only along the edges,
 #   where a sum or a comparison in your formula changes sign, and at the
 #   numbers in it.
-# - Data can pull a sensitive solution away from its equation unnoticed. A fit
-#   of an initial value problem in one dimension is checked for that, by
-#   solving again without the data. Other fits are not.
+# - Data can pull a sensitive solution away from its equation unnoticed. Two
+#   kinds of fit are checked for that, by solving again without the data. One
+#   is an initial value problem in one dimension. The other has a condition
+#   whose value is between $10^{-14}$ and $10^{-3}$ of the solution's size. If
+#   your data stand in for a missing condition, that second check warns
+#   needlessly. Other fits are not checked.
 # - A nonlinear problem may have several solutions, and a fit several minima.
 #   The run finds one near its start, so pass a guess as `start=`.
 # - Unknowns are real, and of Sobolev order 4 at most. A system can't have an

@@ -5,7 +5,7 @@ import { createPicture } from "./picture.js";
 const HERE = document.currentScript.src;
 const OPENED_AS_FILE = location.protocol === "file:";
 const SERVE_IT =
-  "A page opened as a file can't run Python. Run `make serve`, and open the address that it prints.";
+  "A page opened as a file can't run Python. Run “make serve”, and open the address that it prints.";
 const REST_UNCHANGED = "The rest of the page still shows the book's own run.";
 const KEYS = "Shift+Enter runs. Tab indents, and Esc then Tab moves on.";
 
