@@ -583,8 +583,8 @@ say(
 # - **The cost has corners**, as a maximum over points has, or the answer jumps
 #   or has fine detail in two or three dimensions. Progress is then slow.
 # - **The cost drifts with time.** The search compares values that were
-#   measured far apart. Subtract the cost of one fixed function, which you
-#   measure again from time to time.
+#   measured far apart. Measure one fixed function after each $u$, and return
+#   the difference of the two costs.
 # - **The cost is usually the same, and rarely far off**, as a rare failure's
 #   indicator is. That looks like a glitch, so return a mean of many runs.
 #

@@ -13,9 +13,12 @@
 # # A race against other solvers
 #
 # The paper gives no timings. Here FGFD, and the `solve` that gives our
-# reference answers, meet neural networks and finite elements. All four
-# problems are linear with smooth solutions, which suits kernels, and we set up
-# every entry ourselves, so weigh the result accordingly.
+# reference answers, meet neural networks and finite elements. The
+# problems are the paper's [heat equation](heat.ipynb) and its [Poisson
+# equation on an L](poisson.ipynb), and the [gallery's](gallery.ipynb) Poisson
+# equations on a square and in five dimensions. All four are linear with smooth
+# solutions, which suits kernels, and we set up every entry ourselves, so weigh
+# the result accordingly.
 
 # %% tags=["parameters"]
 goal = 1e-4  # the error to race to

@@ -156,9 +156,7 @@ heavy_moment = mass[far:] @ leakage[far:] / t[far]
 # %% [markdown]
 # For $\rho \le 1$, the rate's constant is nearly attained by Huber's function:
 # a long, straight descent that ends in a short parabola. Our law has
-# $\gamma_i = t_i / 1.8$, by {eq}`geometric-gamma`. Here and below, `many_runs`
-# returns the iterates and the averages of several seeded runs, at the steps
-# that we list.
+# $\gamma_i = t_i / 1.8$, by {eq}`geometric-gamma`.
 
 
 # %%
