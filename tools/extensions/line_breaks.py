@@ -28,8 +28,9 @@ def attach_punctuation(app: Sphinx, doctree: nodes.document, name: str) -> None:
         if isinstance(following, nodes.Text) and (marks := _PUNCTUATION.match(following)):
             joined = nodes.inline("", "", formula.deepcopy(), classes=["unbroken"])
             joined += nodes.Text(marks[0])
-            formula.parent.replace(following, nodes.Text(following[marks.end() :]))
-            formula.parent.replace(formula, joined)
+            # By position, since `replace` would take the first text that reads the same.
+            place = formula.parent.index(formula)
+            formula.parent[place : place + 2] = [joined, nodes.Text(following[marks.end() :])]
 
 
 def setup(app: Sphinx) -> ExtensionMetadata:
