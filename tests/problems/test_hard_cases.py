@@ -116,6 +116,29 @@ def test_data_may_fix_an_amplitude_beside_a_condition_that_is_zero_up_to_roundin
     assert not solution.warnings
 
 
+@pytest.mark.parametrize("balance", [True, False])
+def test_a_tiny_boundary_value_beside_an_energy_is_no_seed(balance):
+    line = Box(0, 1)
+    terms = [
+        fgfd.Energy(lambda p, u: u.d(0) ** 2 / 2 - u.value, on=line),
+        Residual(lambda p, u: 1e4 * (u.value - 1e-5), on=Point(0)),
+    ]
+    solution = fgfd.solve(Problem(line, terms), balance=balance)
+    assert solution(1) == pytest.approx(0.5 + 1e-5, rel=1e-6)
+    assert not solution.warnings
+
+
+def test_a_condition_may_be_undefined_at_zero():
+    line, x = Box(0, 1), np.linspace(0.1, 0.9, 9)
+    terms = [
+        Residual(lambda p, w: w.d(0, 0) - w.bend, on=line),
+        Residual(lambda p, w: jnp.log(w.value), on=line.boundary),
+        Data(x, 1 + x * (1 - x)),
+    ]
+    solution = fgfd.solve(Problem(line, terms, constants={"bend": -1}), start=1)
+    assert solution.constants["bend"] == pytest.approx(-2, rel=1e-7)
+
+
 def test_growth_without_data_is_not_blamed_on_a_missing_condition_and_the_logarithm_cures_it():
     def stated(equation, first):
         start = Residual(lambda p, u: u.value - first, on=Point(0))

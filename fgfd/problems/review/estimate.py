@@ -93,11 +93,15 @@ class ErrorEstimate:
         scale = np.maximum(self.variations, _OFFSET_SHARE * self.sizes)
         return not np.all(errors <= RESOLVED * scale)
 
+    @np.errstate(invalid="ignore")  # a condition may be undefined at zero
     def has_a_seed(self) -> bool:
-        """Whether a condition asks for a value that is tiny beside u, and yet not zero."""
+        """Whether equations govern u, and a condition's value is tiny beside u but not zero."""
         statement = self.fit.collocation.statement
+        stated = [piece for piece in statement.pieces if not isinstance(piece.term, Data)]
+        if not (all(map(self.fit.scales.rescales, stated)) and any(p.interior for p in stated)):
+            return False
         scales = Scales(statement.domain.upper - statement.domain.lower, self.sizes)
-        asked = [(piece, piece.expand_at_zero()) for piece in statement.pieces if piece.condition]
+        asked = [(piece, piece.expand_at_zero()) for piece in stated if piece.condition]
         shares = [np.max(abs(at.values) / scales.of_equations(piece, at)) for piece, at in asked]
         return any(_ROUNDING < share < RESOLVED for share in shares)
 
